@@ -1,0 +1,32 @@
+"""Build the package from the metadata in settings.ini, which nbdev reads too."""
+
+from configparser import ConfigParser
+from pathlib import Path
+
+from setuptools import setup
+
+parser = ConfigParser(delimiters=["="])
+parser.read("settings.ini", encoding="utf-8")
+settings = parser["DEFAULT"]
+
+setup(
+    name=settings["lib_name"],
+    version=settings["version"],
+    description=settings["description"],
+    long_description=Path("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    author=settings["author"],
+    keywords=settings["keywords"],
+    license="Apache-2.0",
+    packages=["gapmcdm"],
+    package_data={"gapmcdm": ["py.typed"]},
+    python_requires=">=" + settings["min_python"],
+    install_requires=settings["requirements"].split(),
+    extras_require={
+        extra: settings[f"{extra}_requirements"].split() for extra in ("spss", "dask", "bench", "dev")
+    },
+    entry_points={
+        "console_scripts": settings["console_scripts"].split(),
+        "nbdev": ["gapmcdm=gapmcdm._modidx:d"],
+    },
+)
