@@ -1,0 +1,68 @@
+"""Studies and comparisons on a Dask cluster of worker processes on loopback, one of which is lost."""
+
+import os
+
+import numpy as np
+import pytest
+from joblib import parallel_config
+from pandas.testing import assert_frame_equal
+from sklearn.exceptions import FitFailedWarning
+
+from gapmcdm.parallel import run_tasks
+from gapmcdm.studies import design, read_study, run_study
+
+dask = pytest.importorskip("dask")
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def lose_a_worker(client):
+    """A function that ends one chosen worker process when it calls. The test fails if none was lost."""
+    client.wait_for_workers(2)
+    before, tester = set(client.run(os.getpid).values()), os.getpid()
+    victim = min(before)
+
+    def lose():
+        if os.getpid() == victim != tester:
+            os._exit(1)
+
+    yield lose
+    client.wait_for_workers(2)
+    assert before - set(client.run(os.getpid).values()) == {victim}
+
+
+def test_a_study_that_loses_a_worker_equals_the_local_one(lose_a_worker, tmp_path):
+    def experiment(seed, n, population):
+        lose_a_worker()
+        return {"mean": np.random.default_rng(seed).choice(population, n).mean()}
+
+    arguments = experiment, design(n=[10, 20]), 6
+    settings = {"population": np.arange(20_000.0)}  # large enough that joblib would park it on one worker
+    with parallel_config(backend="dask"):
+        remote = run_study(*arguments, tmp_path, settings=settings)
+    assert_frame_equal(remote, run_study(*arguments, settings=settings, n_jobs=1), check_exact=True)
+    assert_frame_equal(read_study(tmp_path), remote, check_exact=True)
+
+
+def test_a_task_that_kills_every_worker_it_meets_is_reported(client):
+    tester = os.getpid()
+
+    def task(i):
+        return os._exit(1) if i == 1 and os.getpid() != tester else i
+
+    client.wait_for_workers(2)
+    with parallel_config(backend="dask"), pytest.warns(FitFailedWarning, match="1 of 4 fits failed"):
+        values = {o.key: o.value for o in run_tasks(task, {i: (i,) for i in range(4)})}
+    assert values == {0: 0, 1: None, 2: 2, 3: 3}
