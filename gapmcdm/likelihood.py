@@ -284,8 +284,8 @@ def _integrate(
             for k in range(len(sample.centre)):
                 store(load(sample.u, pack, k), out.u, person, k, pack)
 
-# %% ../nbs/24_likelihood.ipynb #4f8ecd6a
-N_DRAWS = 2048
+# %% ../nbs/24_likelihood.ipynb #8417adc5
+N_DRAWS = 1024
 
 
 def _batches(

@@ -83,7 +83,7 @@ def samd_steps(
             _mirror_step(state, block, gamma)
         finish_update(counters, state, block)
 
-# %% ../nbs/26_samd.ipynb #ea267ab1
+# %% ../nbs/26_samd.ipynb #3a8d1a33
 PAPER_ITERATIONS = 90_000
 
 
@@ -109,16 +109,21 @@ def solve_samd(
         for first, stop in zip(stops[:-1].tolist(), stops[1:].tolist(), strict=True):
             quarter = quarters[(4 * stop - 1) // n_iterations]
             quarter[:] = [
-                average([*quarter, ascent.advance(samd_steps, stop - first, step_size / counts.sum())])
+                average(
+                    [
+                        *quarter,
+                        ascent.advance(samd_steps, stop - first, step_size / counts.sum(), tick=bar.update),
+                    ]
+                )
             ]
-            bar.update(stop - first)
     model = ascent.model(average(quarters[2] + quarters[3]))
     third, fourth = (ascent.model(average(quarter)) if quarter else start for quarter in quarters[2:])
     curves = ascent.distance(third.weights, fourth.weights)
     correlations = np.abs(third.copula.correlation - fourth.copula.correlation).max()
     problem = (
-        f"SA-MD was still moving after {n_iterations:,} iterations: between the last two quarters of the run the item curves "
-        f"changed by {curves:.3f} and a correlation by {correlations:.3f}. Raise max_iter, or use the default solver."
+        f"SA-MD was still moving after {n_iterations:,} iterations: between the last two quarters "
+        f"of the run the item curves changed by {curves:.3f} and a correlation by {correlations:.3f}. "
+        "Raise max_iter, or use the default solver."
     )
     settled = curves < 0.01 and correlations < 0.02
     return Solution(model, pd.DataFrame(ascent.rows).set_index("iteration"), [] if settled else [problem], {})
