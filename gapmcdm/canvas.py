@@ -6,9 +6,9 @@
 __all__ = ['COLOURS', 'BLUE', 'ORANGE', 'GREY', 'FAINT', 'PLAIN', 'line_style', 'canvas', 'inches', 'shorten', 'label', 'legend',
            'name_ticks', 'colour_bar', 'heat_map']
 
-# %% ../nbs/47_canvas.ipynb #cf68328f
+# %% ../nbs/47_canvas.ipynb #c1e56448
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def inches(ax: "Axes") -> tuple[float, float]:
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     return box.width / ax.figure.dpi, box.height / ax.figure.dpi
 
-# %% ../nbs/47_canvas.ipynb #c40b1983
+# %% ../nbs/47_canvas.ipynb #c1f4935c
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -80,7 +80,7 @@ def legend(
     ax: "Axes", handles: Sequence[Any], texts: Sequence[str], title: str | None = None, **place: Any
 ) -> None:
     """A legend that shows `texts` as they are."""
-    style = {
+    style: dict[str, Any] = {
         "fontsize": 8,
         "title_fontsize": 8,
         "edgecolor": "none",
@@ -91,14 +91,14 @@ def legend(
     for entry, text in zip(box.get_texts(), texts, strict=True):
         entry.set(text=text, **PLAIN)
 
-# %% ../nbs/47_canvas.ipynb #609a546d
-def name_ticks(ax: "Axes", axis: str, names: Iterable[Any]) -> None:
+# %% ../nbs/47_canvas.ipynb #0d308ef8
+def name_ticks(ax: "Axes", axis: Literal["x", "y"], names: Iterable[Any]) -> None:
     """Put `names` at 0, 1, 2, ... of the "x" or "y" axis."""
     texts = [shorten(name, 20 if axis == "x" else 28) for name in names]
     room = 72 * inches(ax)[axis == "y"] / len(texts)  # points for each name
     every = int(np.ceil(6 / room))
     style = PLAIN | {"fontsize": float(np.clip(0.85 * room * every, 5.5, 9))}
-    if axis == "x" and 7 * max(map(len, texts)) > room:
+    if axis == "x" and 6.2 * max(map(len, texts)) > room:
         style |= {
             "rotation": 45 if room > 16 else 90,
             "ha": "right",
@@ -108,11 +108,14 @@ def name_ticks(ax: "Axes", axis: str, names: Iterable[Any]) -> None:
     getattr(ax, f"set_{axis}ticks")(range(0, len(texts), every), texts[::every], **style)
     ax.tick_params(axis=axis, length=0)
 
-# %% ../nbs/47_canvas.ipynb #0b216b3e
-def colour_bar(ax: "Axes", shades: "ScalarMappable", text: str) -> None:
+# %% ../nbs/47_canvas.ipynb #64f0626a
+def colour_bar(ax: "Axes", shades: "ScalarMappable", text: str, ticks: Any = None) -> None:
     """A slim key to `shades` beside `ax`, at most three inches tall."""
-    shrink, pad = (0.6, 0.12) if ax.name == "3d" else (min(1, 3 / inches(ax)[1]), 0.04)
-    bar = ax.figure.colorbar(shades, ax=ax, shrink=shrink, aspect=22, pad=pad)
+    height = inches(ax)[1]
+    anchor = (0.0, 1.0 if height > 6 else 0.5)
+    bar = ax.figure.colorbar(
+        shades, ax=ax, shrink=min(0.85, 3 / height), aspect=22, pad=0.04, anchor=anchor, ticks=ticks
+    )
     bar.set_label(text, fontsize=9)
     bar.ax.tick_params(labelsize=8, color=GREY)
     bar.ax.spines[:].set_visible(False)
@@ -122,11 +125,11 @@ def heat_map(ax: "Axes", values: np.ndarray, texts: np.ndarray, colours: str, lo
     """Shade `values` from `low` to 1, with the first row on top, and write `texts` in the cells."""
     (n_rows, n_columns), (width, height) = values.shape, inches(ax)
     edges = np.arange(n_columns + 1) - 0.5, np.arange(n_rows + 1) - 0.5
-    gap = min(1.0, 4 * height / n_rows)
+    gap = 0.6 if height / n_rows > 0.07 else 0.0  # a line between thin rows would cover them
     cells = ax.pcolormesh(*edges, values, cmap=colours, vmin=low, vmax=1, edgecolors="white", linewidth=gap)
     ax.set_ylim(n_rows - 0.5, -0.5)
     ax.spines[:].set_visible(False)
-    colour_bar(ax, cells, key)
+    colour_bar(ax, cells, key, np.linspace(low, 1, 5))
     lines = [text.split("\n") for text in texts.ravel()]
     longest = max(len(line) for text in lines for line in text)
     size = min(9, 60 * height / n_rows / max(map(len, lines)), 88 * width / n_columns / longest)

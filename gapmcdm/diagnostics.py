@@ -264,11 +264,13 @@ def _person_table(
     table.insert(0, "n", answered)
     return table.assign(flagged=values[:, 2] < _ALPHA)
 
-# %% ../nbs/37_diagnostics.ipynb #77fbfa6d
+# %% ../nbs/37_diagnostics.ipynb #6c155409
 def _reliability(model: DiagnosisModel, posterior: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
     centre, unknown = np.average(posterior, axis=0, weights=weights)
     known = np.average((posterior[:, 0] - centre) ** 2, axis=0, weights=weights)
     reliability = known / np.maximum(known + unknown, 1e-12)
+    if np.count_nonzero(weights) < _FEWEST:
+        reliability[:] = np.nan  # too few scores to have a spread
     columns = {"reliability": reliability, "error": np.sqrt(unknown), "flagged": reliability < _RELIABLE}
     return pd.DataFrame(columns, model.attributes_)
 
@@ -319,7 +321,7 @@ class Diagnostics:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../nbs/37_diagnostics.ipynb #540a7567
+# %% ../nbs/37_diagnostics.ipynb #153ecc2c
 def _count(n: int, one: str, many: str) -> str:
     return f"{n:,} {one if n == 1 else many}"
 
@@ -344,7 +346,7 @@ def _about_items(items: pd.DataFrame, q: pd.DataFrame) -> Iterator[str]:
         yield f"Items with fewer than {_FEWEST} answers were not tested: {list_names(thin)}."
 
 
-def _about_pairs(pairs: pd.DataFrame, srmsr: float, skipped: int, thin: int) -> Iterator[str]:
+def _about_pairs(pairs: pd.DataFrame, srmsr: float, skipped: int, thin: int, smoothed: bool) -> Iterator[str]:
     if len(bad := pairs[pairs.flagged]):
         texts = [f"{a} and {b} ({d:+.2f})" for (a, b), d in zip(bad.index, bad.dependence, strict=True)]
         yield (
@@ -353,20 +355,25 @@ def _about_pairs(pairs: pd.DataFrame, srmsr: float, skipped: int, thin: int) -> 
             "scores look more precise than they are."
         )
     if len(pairs) and srmsr > max(0.05, 1.25 * (noise := np.sqrt((1 / pairs.n).mean()))):
+        remedy = (
+            "It makes most of them too weak, as smoothing can in a small sample: try a lower smoothing."
+            if smoothed and pairs.residual.mean() > 0.7 * srmsr
+            else "Unless ability decided who got which items, try more attributes or another Q-matrix."
+        )
         yield (
             f"The model misses the correlations between items by {srmsr:.3f} (SRMSR), where chance explains "
-            f"about {noise:.3f}. Unless ability decided who got which items, try more attributes or another "
-            "Q-matrix."
+            f"about {noise:.3f}. {remedy}"
         )
     if skipped:
-        yield f"{_count(skipped, 'pair of items was', 'pairs of items were')} never answered together, and skipped."
+        apart = _count(skipped, "pair of items was", "pairs of items were")
+        yield f"{apart} never answered together, and skipped."
     if thin:
         yield (
             f"{_count(thin, 'pair of items was', 'pairs of items were')} not tested: fewer than {_FEWEST} "
             "people answered both, or the answers to one did not vary."
         )
 
-# %% ../nbs/37_diagnostics.ipynb #b5e30cf1
+# %% ../nbs/37_diagnostics.ipynb #f866d3a3
 def _about_people(people: pd.DataFrame) -> Iterator[str]:
     if len(bad := people[people.flagged].sort_values("p")):
         yield (
@@ -384,6 +391,8 @@ def _about_people(people: pd.DataFrame) -> Iterator[str]:
 
 
 def _about_attributes(table: pd.DataFrame) -> Iterator[str]:
+    if table.reliability.isna().any():
+        yield f"Reliability cannot be estimated from fewer than {_FEWEST} people."
     if len(low := table.reliability[table.flagged].sort_values()):
         yield (
             f"Reliability is below {_RELIABLE} for {_first([f'{k} ({r:.2f})' for k, r in low.items()])}. "
@@ -407,7 +416,7 @@ def _choose(
     order = np.argsort(rows)
     return rows[order], (order < len(rows) - len(rest)).astype(float)
 
-# %% ../nbs/37_diagnostics.ipynb #13482c35
+# %% ../nbs/37_diagnostics.ipynb #28448176
 def diagnose(
     model: DiagnosisModel,
     y: Any,
@@ -459,7 +468,7 @@ def diagnose(
     findings = [
         *_about_items(items, model.q_),
         *_about_attributes(reliability),
-        *_about_pairs(pairs, srmsr, skipped, thin),
+        *_about_pairs(pairs, srmsr, skipped, thin, getattr(model, "smoothing_", 0) > 0),
         *_about_people(people),
     ]
     return Diagnostics(items, pairs, people, reliability, srmsr, skipped, thin, len(rows), findings)

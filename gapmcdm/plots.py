@@ -6,7 +6,7 @@
 __all__ = ['item_curves', 'item_surface', 'weights', 'correlations', 'scores', 'profile', 'comparison', 'selection',
            'convergence']
 
-# %% ../nbs/44_plots.ipynb #8ad456c5
+# %% ../nbs/44_plots.ipynb #a724cc17
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from gapmcdm.canvas import (
     canvas,
     colour_bar,
     heat_map,
+    inches,
     label,
     legend,
     line_style,
@@ -97,7 +98,7 @@ def _step(model: DiagnosisModel, j: int, category: int | None) -> int | None:
         )
     return int(np.searchsorted(model._steps.item, j) + (0 if category is None else category - low - 1))
 
-# %% ../nbs/44_plots.ipynb #57f9da48
+# %% ../nbs/44_plots.ipynb #a9de7fa2
 def item_curves(
     model: DiagnosisModel,
     item: Any,
@@ -118,7 +119,7 @@ def item_curves(
     if step is None:
         low, high, y = _scale(model, j)
         shares = model.weights_.to_numpy()[j]
-        curves = pd.DataFrame({k: _response(model, j, [k], _GRID[:, None]) for k in own}, _GRID)
+        curves = pd.DataFrame({k: _response(model, j, [int(k)], _GRID[:, None]) for k in own}, _GRID)
         x = "Chance of mastery" if isinstance(model, CDM) else x
         x += ", with the others at 0.5" if len(own) > 1 else ""
     else:
@@ -156,7 +157,7 @@ def item_curves(
     ax.set(xlim=(0, 1), ylim=(low - margin, high + margin))
     return label(ax, title, x, y)
 
-# %% ../nbs/44_plots.ipynb #84fc43e6
+# %% ../nbs/44_plots.ipynb #c59ebcfd
 def item_surface(
     model: DiagnosisModel, item: Any, attributes: Sequence[Any] | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -201,7 +202,7 @@ def _perspective(
         edgecolor="white",
         linewidth=0.15,
     )
-    ax.set(xlim=(0, 1), ylim=(0, 1), zlim=(low, high), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+    ax.set(xlim=(0, 1), ylim=(0, 1), zlim=(low, high), xticks=[0, 0.5, 1], yticks=[0.5, 1])
     ax.view_init(elev=22, azim=-125)
     ax.set_box_aspect((1, 1, 0.85), zoom=0.86)
     ax.zaxis.set_rotate_label(False)
@@ -209,7 +210,7 @@ def _perspective(
     for axis in ax.xaxis, ax.yaxis, ax.zaxis:
         axis.set_pane_color("#F7F7F7")
 
-# %% ../nbs/44_plots.ipynb #5e354f3a
+# %% ../nbs/44_plots.ipynb #d2876610
 def _two_places(values: np.ndarray) -> np.ndarray:
     return np.char.replace(np.char.mod("%.2f", values.round(2) + 0.0), "-", "−")
 
@@ -236,6 +237,7 @@ def weights(
     names = 0.07 * max(len(shorten(item)) for item in table.index)
     ax = canvas(ax, (1.8 + names + 0.55 * k, min(1.4 + min(0.2 * n_items, 4 + 0.11 * n_items), 30)))
     heat_map(ax, table.to_numpy(), _two_places(table.to_numpy()), "Blues", 0, "Weight")
+    ax.tick_params(axis="x", labeltop=n_items > 60 and max(len(str(name)) for name in table.columns) < 6)
     name_ticks(ax, "x", table.columns)
     name_ticks(ax, "y", table.index)
     return label(ax, "Attribute weights")
@@ -263,7 +265,7 @@ def correlations(model: DiagnosisModel, *, intervals: Any = None, ax: "Axes | No
     name_ticks(ax, "y", table.index[1:])
     return label(ax, "Attribute correlations")
 
-# %% ../nbs/44_plots.ipynb #997a283b
+# %% ../nbs/44_plots.ipynb #ffefaba3
 def _score_name(model: DiagnosisModel) -> str:
     return "Chance of mastery" if isinstance(model, CDM) else "Mastery"
 
@@ -288,7 +290,7 @@ def scores(model: DiagnosisModel, y: Any, attributes: Any = None, *, ax: "Axes |
         colour_bar(ax, cells, "People")
     else:
         size, alpha = np.clip(400 / np.sqrt(n), 5, 30), float(np.clip(15 / np.sqrt(n), 0.15, 0.8))
-        ax.scatter(*values, s=size, alpha=alpha, color=BLUE, linewidths=0, rasterized=n > 1000)
+        ax.scatter(values[0], values[1], s=size, alpha=alpha, color=BLUE, linewidths=0, rasterized=n > 1000)
     ax.set(ylim=(-0.02, 1.02), aspect="equal")
     return label(ax, title, *names)
 
@@ -325,7 +327,7 @@ def profile(
     name_ticks(ax, "y", model.attributes_)
     return label(ax, "Mastery profile" if name is None else f"Person {shorten(name)}", x)
 
-# %% ../nbs/44_plots.ipynb #95909c54
+# %% ../nbs/44_plots.ipynb #da35a8a1
 def _behind(result: Comparison) -> tuple[pd.DataFrame, list[str], str]:
     """Each model's difference from the highest, a note on any failed fits, and a name for the axis."""
     highest, table = result._highest(), result.table_
@@ -335,7 +337,7 @@ def _behind(result: Comparison) -> tuple[pd.DataFrame, list[str], str]:
         for name in table.index
     ]
     notes = [f"{count} failed" if count else "" for count in table.failed]
-    axis = f"Held-out log-likelihood minus the highest\n({100 * result.level_:g}% intervals)"
+    axis = f"Held-out log-likelihood minus\nthe highest, with {100 * result.level_:g}% interval"
     return pd.DataFrame(rows, table.index, ["mean", "lower", "upper"]), notes, axis
 
 
@@ -355,9 +357,9 @@ def comparison(result: Comparison, *, ax: "Axes | None" = None) -> "Axes":
     ax.plot(0, 0, "D", color=ORANGE)
     ax.set_ylim(n - 0.5, -0.5)
     name_ticks(ax, "y", table["name"])
-    return label(ax, "Model comparison", axis)
+    return label(ax, "Model comparison", axis.replace("\n", " ") if inches(ax)[0] > 4 else axis)
 
-# %% ../nbs/44_plots.ipynb #ea0ed24d
+# %% ../nbs/44_plots.ipynb #88dea92e
 def selection(result: Selection, *, ax: "Axes | None" = None) -> "Axes":
     """The candidates of `select_n_attributes` or `select_knots`, simplest first, with the choice marked."""
     if not isinstance(result, Selection):
@@ -371,7 +373,12 @@ def selection(result: Selection, *, ax: "Axes | None" = None) -> "Axes":
     ax.vlines(range(n), table.lower, table.upper, color=BLUE, linewidth=1.8)
     ax.plot(range(n), table["mean"].to_numpy(), "o-", color=BLUE, linewidth=0.9)
     mark = ax.plot(chosen, table["mean"].iloc[chosen], "D", color=ORANGE, markersize=8)
-    legend(ax, mark, ["Selected"], loc="best")
+    legend(
+        ax,
+        mark,
+        ["Selected"],
+        loc="lower right" if table["mean"].iloc[0] < table["mean"].iloc[-1] else "lower left",
+    )
     ax.set_xlim(-0.5, n - 0.5)
     name_ticks(
         ax, "x", [f"{name} ({note})" if note else name for name, note in zip(table.index, notes, strict=True)]
@@ -379,9 +386,9 @@ def selection(result: Selection, *, ax: "Axes | None" = None) -> "Axes":
     setting = {"n_attributes": "number of attributes"}.get(result.parameter_, result.parameter_)
     return label(ax, f"Choice of the {setting}", setting.capitalize(), axis)
 
-# %% ../nbs/44_plots.ipynb #b82690ca
+# %% ../nbs/44_plots.ipynb #6860bfe6
 _TRACES = {
-    "log_joint": "Log density of answers and draws, per person",
+    "log_joint": "Joint log density per person",
     "log_likelihood": "Log-likelihood",
     "change": "Change in the item curves",
     "acceptance": "Acceptance rate of the sampler",
@@ -394,6 +401,8 @@ def convergence(model: DiagnosisModel, column: str | None = None, *, ax: "Axes |
     _check(model)
     trace = model.trace_
     values = trace.iloc[:, 0 if column is None else _position(trace.columns, column, "trace column")]
+    falling = values.name == "change" and (values > 1e-6).any()
+    values = values[values > 1e-6] if falling else values  # the curves stand still while the sampler warms up
     ax = canvas(ax, (5.2, 3.4), "both")
     ax.plot(
         values.index,
@@ -403,9 +412,8 @@ def convergence(model: DiagnosisModel, column: str | None = None, *, ax: "Axes |
         marker="o" * (len(values) <= 60),
         markersize=3,
     )
-    if values.name == "change" and (values > 0).any():
-        ax.set_yscale("log", nonpositive="mask")
-        ax.set_ylim(bottom=values[values > 1e-6 * values.max()].min() / 1.5, top=1.5 * values.max())
+    if falling:
+        ax.set_yscale("log")
     else:
         ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     ax.set_xlim(left=0)
