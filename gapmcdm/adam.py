@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Memory', 'make_memory', 'adam_steps', 'reshape_sampler']
 
-# %% ../nbs/27_adam.ipynb #61a58062
+# %% ../nbs/27_adam.ipynb #420a1487
 from typing import NamedTuple
 
 import numpy as np
 
 from .gradient import COPULA, DONE, State, copula_gradient, finish_update, multiply, next_update
-from .penalty import Penalty
+from .penalty import SCALE_STIFFNESS, Penalty
 from .sampler import Workspace
 from .vectors import exp, inline, kernel, load, log, sqrt, store, vector, zeros
 
@@ -32,7 +32,7 @@ def make_memory(state: State) -> Memory:
     items, copula = zeros(2, *state.weights.shape[:2]), np.zeros((2, *state.copula_gradient.shape))
     return Memory(items, copula, np.eye(len(state.tables.mean)), zeros(len(state.weights), state.n_ramps))
 
-# %% ../nbs/27_adam.ipynb #634c3460
+# %% ../nbs/27_adam.ipynb #25001a60
 @inline
 def _penalise(state: State, penalty: Penalty, gaps: np.ndarray, block: int) -> None:
     """Turn `state.gradient` into that of the penalised likelihood in the log weights."""
@@ -40,6 +40,12 @@ def _penalise(state: State, penalty: Penalty, gaps: np.ndarray, block: int) -> N
     for b in range(weights.shape[1]):
         pull = load(weights, block, b) * load(gradient, block, b) + penalty.counts[b] * load(mask, block, b)
         store(pull, gradient, block, b)
+    additive, count = vector(1e-20), vector(0.0)
+    for k in range(len(state.tables.mean)):
+        count += load(mask, block, k * state.n_ramps)
+        for b in range(k * state.n_ramps, (k + 1) * state.n_ramps):
+            additive += load(weights, block, b)
+    common = (penalty.additive - penalty.relative * count) / additive
     for k in range(len(state.tables.mean)):
         start, alpha = k * state.n_ramps, vector(1e-20)
         for ramp in range(state.n_ramps):
@@ -50,8 +56,10 @@ def _penalise(state: State, penalty: Penalty, gaps: np.ndarray, block: int) -> N
         for ramp in range(state.n_ramps):
             b, pull = start + ramp, vector(0.0)
             for other in range(state.n_ramps):
-                pull += penalty.stiffness[ramp, other] * load(gaps, block, other)
-            pull = penalty.share * load(weights, block, b) / alpha - pull * load(mask, block, b)
+                pull += penalty.precision[ramp, other] * load(gaps, block, other)
+            pull = (penalty.share / alpha + common) * load(
+                weights, block, b
+            ) - penalty.stiffness * pull * load(mask, block, b)
             store(load(gradient, block, b) + pull, gradient, block, b)
     for s in range(len(state.simplex_starts) - 1):
         pull = vector(0.0)
@@ -72,7 +80,7 @@ def _step_items(state: State, memory: Memory, block: int, rate: float, forget: f
         store(v, memory.items, 1, block, b)
         store(load(state.weights, block, b) * exp(rate * m / sqrt(v)), state.weights, block, b)
 
-# %% ../nbs/27_adam.ipynb #914414f0
+# %% ../nbs/27_adam.ipynb #41f30882
 @inline
 def _step_copula(state: State, penalty: Penalty, memory: Memory, rate: float, forget: float) -> None:
     cholesky, mean, step = state.tables.cholesky, state.tables.mean, state.copula_gradient
@@ -85,7 +93,7 @@ def _step_copula(state: State, penalty: Penalty, memory: Memory, rate: float, fo
             outward += step[a, b] * cholesky[a, b]
         for b in range(k):
             step[a, b] = (b < a) * (step[a, b] - outward * cholesky[a, b] / variance)
-        step[a, a] = state.free * (outward - penalty.copula * (1 + np.log(variance)))
+        step[a, a] = state.free * (outward - penalty.copula * (1 + SCALE_STIFFNESS * np.log(variance)))
         step[a, k] = state.free * (step[a, k] - penalty.copula * mean[a])
         for b in range(k + 1):
             m[a, b] += (1 - _MOMENTUM) * (step[a, b] - m[a, b])
@@ -94,7 +102,7 @@ def _step_copula(state: State, penalty: Penalty, memory: Memory, rate: float, fo
         length, scale = 0.0, np.sqrt(variance)
         mean[a] += scale * step[a, k]
         for b in range(a + 1):
-            cholesky[a, b] += (b < a) * cholesky[a, a] * step[a, b]
+            cholesky[a, b] += (b < a) * max(cholesky[a, a], 0.4 * scale) * step[a, b]
             length += cholesky[a, b] ** 2
         for b in range(a + 1):
             cholesky[a, b] *= scale * np.exp(step[a, a]) / np.sqrt(length)

@@ -97,7 +97,7 @@ def _read_model(state: dict[str, Any], n_items: int, k: int, free: bool) -> Mode
         raise ValueError("'mean' and 'cholesky' do not describe the model's copula")
     return Model(basis, weights > 0, weights, copula)
 
-# %% ../nbs/31_gapmcdm.ipynb #38e210d6
+# %% ../nbs/31_gapmcdm.ipynb #2e20c927
 def _as_amount(value: Any, name: str, hint: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1e6:
         raise ValueError(f"{name} must be {hint}; got {value!r}.")
@@ -112,7 +112,7 @@ class PartialMasteryModel(DiagnosisModel):
 
     smoothing: Any
     solver: str
-    n_starts: int
+    n_starts: int | None
     max_iter: int | None
     step_size: float | None
     n_jobs: int | None
@@ -171,7 +171,9 @@ class PartialMasteryModel(DiagnosisModel):
             raise ValueError(
                 'step_size belongs to solver="samd". The default solver sets its own: leave it out.'
             )
-        n_starts = as_count(self.n_starts, "n_starts", high=1000)
+        n_starts = 8 if self.n_starts is None else as_count(self.n_starts, "n_starts", high=1000)
+        if self.n_starts is not None:
+            problem = replace(problem, min_starts=n_starts)
 
         def rough_fit(part: Problem, smoothing: float) -> Model:
             return solve(
@@ -270,7 +272,7 @@ class PartialMasteryModel(DiagnosisModel):
             notes["Starts"] = f"{self.starts_.agrees.sum()} of {len(self.starts_)} reached this solution"
         return notes
 
-# %% ../nbs/31_gapmcdm.ipynb #60701f05
+# %% ../nbs/31_gapmcdm.ipynb #bcc57179
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -283,7 +285,7 @@ class GaPMCDM(PartialMasteryModel):
     - `interactions`: whether items get "and" and "or" terms for their pairs of attributes.
     - `ordinal`: whether responses are ordered categories. `irf` then gives the expected response.
     - `solver`: `"auto"`, or `"samd"` for the paper's algorithm, which has a `step_size` (1 by default).
-    - `n_starts`: the starts of an exploratory fit by the default solver.
+    - `n_starts`: the starts of an exploratory fit; by default three to eight, until two agree on the best.
     - `max_iter`: at most 20,000 by default; for SA-MD the exact number, 90,000 by default.
     - `random_state`, `n_jobs` (threads; all cores by default) and `progress`.
 
@@ -306,7 +308,7 @@ class GaPMCDM(PartialMasteryModel):
         interactions: bool = False,
         ordinal: bool = False,
         solver: str = "auto",
-        n_starts: int = 4,
+        n_starts: int | None = None,
         max_iter: int | None = None,
         step_size: float | None = None,
         random_state: Any = None,

@@ -15,7 +15,7 @@ from .families import parametric_model
 from .model import Model
 from .partial import PartialMasteryModel
 
-# %% ../nbs/32_pmcdm.ipynb #fa4738d6
+# %% ../nbs/32_pmcdm.ipynb #37e2998f
 class PMCDM(PartialMasteryModel):
     """A parametric partial-mastery cognitive diagnosis model.
 
@@ -37,7 +37,7 @@ class PMCDM(PartialMasteryModel):
         n_attributes: int | None = None,
         smoothing: float | str = "auto",
         solver: str = "auto",
-        n_starts: int = 4,
+        n_starts: int | None = None,
         max_iter: int | None = None,
         step_size: float | None = None,
         random_state: Any = None,

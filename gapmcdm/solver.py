@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['AGREEMENT', 'SMOOTHING_GRID', 'Problem', 'solve', 'cross_validate_smoothing']
 
-# %% ../nbs/28_solver.ipynb #df8a07c6
+# %% ../nbs/28_solver.ipynb #35783610
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -18,11 +18,11 @@ from .copula import unit_rows
 from .gradient import Ascent, Iterate, Solution, average
 from .likelihood import infer
 from .model import Model
-from .penalty import Penalty, log_prior
+from .penalty import Penalty, log_prior, relaxed
 from .start import start_from, starting_scores
 from .threads import progress_bar
 
-# %% ../nbs/28_solver.ipynb #5c4b970b
+# %% ../nbs/28_solver.ipynb #7bb0a306
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The data of a fit, and how to run it. `counts` are the sample weights."""
@@ -32,6 +32,7 @@ class Problem:
     seed: int = 0
     n_threads: int = 1
     max_iter: int = 20_000
+    min_starts: int = 3
 
     def rows(self, chosen: np.ndarray) -> "Problem":
         return replace(self, codes=self.codes[chosen], counts=self.counts[chosen])
@@ -48,14 +49,13 @@ class Problem:
             return self
         return replace(self, counts=self.counts / copies).rows(np.repeat(np.arange(len(copies)), copies))
 
-    def log_likelihood(self, model: Model) -> float:
-        """A quick estimate, good enough to rank fits."""
-        return float(
-            self.counts @ infer(model, self.codes, n_draws=256, n_threads=self.n_threads).log_likelihood
-        )
+    def log_likelihood(self, model: Model) -> tuple[float, float]:
+        """A quick estimate, good enough to rank fits, and its Monte Carlo error."""
+        result = infer(model, self.codes, n_draws=256, n_threads=self.n_threads)
+        return float(self.counts @ result.log_likelihood), float(np.linalg.norm(self.counts * result.error))
 
-# %% ../nbs/28_solver.ipynb #9515e227
-_FIRST_CHECK = 450
+# %% ../nbs/28_solver.ipynb #7fab5519
+_FIRST_CHECK, _FIRST_LOOK = 450, 2000
 
 
 class _Climb:
@@ -69,6 +69,7 @@ class _Climb:
         self.ascent = Ascent(start, chains.codes, chains.counts, z, problem.seed, problem.n_threads)
         self.penalty, self.memory = penalty, make_memory(self.ascent.state)
         self.window: list[Iterate] = []
+        self.problem, self.level, self.next_look = problem, False, _FIRST_LOOK
 
     def run(self, max_iter: int, slack: float, tick: Callable[[int], object]) -> "_Climb":
         ascent = self.ascent
@@ -76,19 +77,31 @@ class _Climb:
             t = ascent.iteration
             count = min(5 if t < 10 else 20 if t < 150 else 50 * (1 + t // 1000), max_iter - t)
             rate = 0.0 if t < 10 else 0.1 / np.sqrt(1 + t / 100)  # the chains find their feet first
+            penalty = relaxed(self.penalty, ascent.model(self.window[-1]) if self.window else ascent.start)
             self.window.append(
-                ascent.advance(adam_steps, count, self.penalty, self.memory, float(rate), tick=tick)
+                ascent.advance(adam_steps, count, penalty, self.memory, float(rate), tick=tick)
             )
             while sum(iterate.length for iterate in self.window[1:]) >= 2 / 3 * ascent.iteration:
                 del self.window[0]
             reshape_sampler(ascent.state, self.memory)
+            if ascent.iteration >= self.next_look:
+                self.level, self.next_look = self.is_level(), int(1.4 * ascent.iteration)
         return self
+
+    def halves(self) -> tuple[Iterate, Iterate]:
+        ends = np.cumsum([iterate.length for iterate in self.window])
+        middle = int(np.argmin(np.abs(ends - ends[-1] / 2))) + 1
+        return average(self.window[:middle]), average(self.window[middle:] or self.window)
+
+    def is_level(self) -> bool:
+        """Whether the objective is the same at both halves of the window, and at their average."""
+        models = [*map(self.ascent.model, self.halves()), self.model]
+        values, errors = np.array([self.problem.log_likelihood(model) for model in models]).T
+        return bool(np.ptp(values + [log_prior(model, self.penalty) for model in models]) < 1 + errors.max())
 
     def gaps(self) -> tuple[float, float]:
         """How far the two halves of the window differ, in the curves and in the copula."""
-        ends = np.cumsum([iterate.length for iterate in self.window])
-        middle = int(np.argmin(np.abs(ends - ends[-1] / 2))) + 1
-        first, second = average(self.window[:middle]), average(self.window[middle:] or self.window)
+        first, second = self.halves()
         scale = np.sqrt(np.diag(second.copula))
         change = (first.copula - second.copula) / np.outer(scale, np.append(scale, 1))
         k = len(scale)
@@ -101,7 +114,9 @@ class _Climb:
         if self.ascent.iteration < _FIRST_CHECK:
             return False
         curves, copula = self.gaps()
-        return curves < slack * self.tolerance and copula < slack * max(2 * self.tolerance, 0.015)
+        return self.level or (
+            curves < slack * self.tolerance and copula < slack * max(2 * self.tolerance, 0.015)
+        )
 
     @property
     def model(self) -> Model:
@@ -121,7 +136,7 @@ class _Climb:
             "help, the data say too little for this model, so raise smoothing or use fewer attributes."
         ]
 
-# %% ../nbs/28_solver.ipynb #11887583
+# %% ../nbs/28_solver.ipynb #f642fa9a
 _RACE_PEOPLE, _RACE_ITERATIONS, AGREEMENT = 10_000, 1500, 0.95
 
 
@@ -145,12 +160,13 @@ def _race(
     for i, loadings in enumerate(candidates):
         climb = _Climb(replace(heat, seed=problem.seed + i), start_from(blank, loadings), loadings, penalty)
         models.append(climb.run(min(_RACE_ITERATIONS, problem.max_iter), 2.0, tick).model)
-        objectives.append(heat.log_likelihood(models[-1]) + log_prior(models[-1], penalty))
+        objectives.append(heat.log_likelihood(models[-1])[0] + log_prior(models[-1], penalty))
         if np.argmax(objectives) == i:
             winner, best = climb, models[-1]
-    table = pd.DataFrame(
-        {"objective": objectives, "similarity": [_similarity(best, model) for model in models]}
-    )
+        similarities = [_similarity(best, model) for model in models]
+        if i + 1 >= problem.min_starts and sum(similarity >= AGREEMENT for similarity in similarities) >= 2:
+            break
+    table = pd.DataFrame({"objective": objectives, "similarity": similarities})
     table = table.assign(agrees=table.similarity >= AGREEMENT).rename_axis("start")
     return winner if heat is problem else _Climb(problem, best, best.shares, penalty), table
 
@@ -177,7 +193,7 @@ def solve(
         climb.model, pd.DataFrame(climb.ascent.rows).set_index("iteration"), climb.problems(), notes
     )
 
-# %% ../nbs/28_solver.ipynb #632d185c
+# %% ../nbs/28_solver.ipynb #2d483f58
 SMOOTHING_GRID = (0.1, 0.3, 1.0, 3.0, 10.0)
 _FOLDS = 5
 
@@ -200,6 +216,6 @@ def cross_validate_smoothing(
                 replace(problem, counts=c * 1.0).informative() for c in (problem.counts - fold, fold)
             )
             for smoothing in SMOOTHING_GRID:
-                scores[smoothing] += test.log_likelihood(fit(train, smoothing))
+                scores[smoothing] += test.log_likelihood(fit(train, smoothing))[0]
                 bar.update()
     return scores

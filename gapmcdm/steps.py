@@ -18,7 +18,7 @@ from scipy.stats import qmc
 from .model import Model
 from .responses import DataWarning, Responses, list_names
 
-# %% ../nbs/18_steps.ipynb #3834f647
+# %% ../nbs/18_steps.ipynb #d00a2386
 MAX_CATEGORIES = 21
 
 
@@ -71,7 +71,11 @@ class Steps:
             )
         nearest = np.clip(codes, self.lowest, highest)
         if (new := seen & (nearest != codes)).any():
-            message = f"{new.sum():,} answers to {list_names(responses.items[new.any(axis=0)])} lie beyond the categories that those items had in the fit. They count as the nearest one; refit with these people to tell them apart."
+            message = (
+                f"{new.sum():,} answers to {list_names(responses.items[new.any(axis=0)])} lie beyond the "
+                "categories that those items had in the fit. They count as the nearest one; refit with "
+                "these people to tell them apart."
+            )
             warnings.warn(message, DataWarning, stacklevel=6)
         return replace(responses, codes=np.where(seen, nearest - self.lowest, np.int8(-1)))
 
