@@ -6,7 +6,7 @@
 __all__ = ['item_curves', 'item_surface', 'weights', 'correlations', 'scores', 'profile', 'comparison', 'selection',
            'convergence']
 
-# %% ../nbs/44_plots.ipynb #a724cc17
+# %% ../nbs/44_plots.ipynb #8ad456c5
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,6 @@ from gapmcdm.canvas import (
     canvas,
     colour_bar,
     heat_map,
-    inches,
     label,
     legend,
     line_style,
@@ -37,7 +36,7 @@ from .selection import Comparison, Selection
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../nbs/44_plots.ipynb #c754da3c
+# %% ../nbs/44_plots.ipynb #c957d635
 def _check(model: Any) -> None:
     if not isinstance(model, DiagnosisModel):
         raise ValueError(f"Expected a fitted GaPMCDM, PMCDM or CDM; got {type(model).__name__}.")
@@ -66,8 +65,20 @@ def _positions(model: DiagnosisModel, attributes: Any, counts: tuple[int, ...]) 
 
 
 def _limits(intervals: Any, name: str, estimate: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The lower and upper limits of the table `name` of `intervals`, in the shape of `estimate`."""
-    raise NotImplementedError
+    """The lower and upper limits of the table `name` of `intervals`, with the columns of `estimate`."""
+    try:
+        limits = [getattr(intervals, name)[side] for side in ("lower", "upper")]
+        if limits[0].ndim == 1:  # a row for each estimate
+            rows = "u" if name == "curves" else 0
+            limits = [limit.unstack(rows).T for limit in limits]
+        if name == "correlations":
+            limits = [limit.combine_first(limit.T).loc[estimate.index] for limit in limits]
+        return limits[0][estimate.columns], limits[1][estimate.columns]
+    except (AttributeError, KeyError, ValueError):
+        raise ValueError(
+            f"intervals has no limits for these {name}. Pass the result of intervals(model, y) for this "
+            "model."
+        ) from None
 
 # %% ../nbs/44_plots.ipynb #ce0347ca
 _GRID = np.linspace(0, 1, 201)
@@ -327,7 +338,7 @@ def profile(
     name_ticks(ax, "y", model.attributes_)
     return label(ax, "Mastery profile" if name is None else f"Person {shorten(name)}", x)
 
-# %% ../nbs/44_plots.ipynb #da35a8a1
+# %% ../nbs/44_plots.ipynb #5b933b31
 def _behind(result: Comparison) -> tuple[pd.DataFrame, list[str], str]:
     """Each model's difference from the highest, a note on any failed fits, and a name for the axis."""
     highest, table = result._highest(), result.table_
@@ -357,7 +368,7 @@ def comparison(result: Comparison, *, ax: "Axes | None" = None) -> "Axes":
     ax.plot(0, 0, "D", color=ORANGE)
     ax.set_ylim(n - 0.5, -0.5)
     name_ticks(ax, "y", table["name"])
-    return label(ax, "Model comparison", axis.replace("\n", " ") if inches(ax)[0] > 4 else axis)
+    return label(ax, "Model comparison", axis)
 
 # %% ../nbs/44_plots.ipynb #88dea92e
 def selection(result: Selection, *, ax: "Axes | None" = None) -> "Axes":
@@ -386,7 +397,7 @@ def selection(result: Selection, *, ax: "Axes | None" = None) -> "Axes":
     setting = {"n_attributes": "number of attributes"}.get(result.parameter_, result.parameter_)
     return label(ax, f"Choice of the {setting}", setting.capitalize(), axis)
 
-# %% ../nbs/44_plots.ipynb #6860bfe6
+# %% ../nbs/44_plots.ipynb #8562b2c8
 _TRACES = {
     "log_joint": "Joint log density per person",
     "log_likelihood": "Log-likelihood",
@@ -414,6 +425,7 @@ def convergence(model: DiagnosisModel, column: str | None = None, *, ax: "Axes |
     )
     if falling:
         ax.set_yscale("log")
+        ax.tick_params(which="minor", labelsize=9)
     else:
         ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     ax.set_xlim(left=0)

@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import matplotlib
 import numpy as np
@@ -204,3 +205,22 @@ def test_bad_input_is_named_and_leaves_no_figure(model, call, message):
 def test_an_unfitted_model_is_refused():
     with pytest.raises(NotFittedError):
         plots.weights(GaPMCDM(Q))
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_limits_are_drawn_where_they_belong(model, long):
+    def around(table):
+        if long:
+            table = table.unstack()
+        return pd.concat({"lower": table - 0.1, "upper": table + 0.2}, axis="columns")
+
+    limits = SimpleNamespace(curves=around(model.curves([0.2, 0.7])), correlations=around(model.correlation_))
+    ax = plots.item_curves(model, ITEM, intervals=limits, ax=axes())
+    assert len(ax.collections) == len(ax.lines) == 2
+    for line, band in zip(ax.lines, ax.collections, strict=True):
+        heights = band.get_paths()[0].vertices[:, 1]
+        assert np.allclose([heights.min(), heights.max()], line.get_ydata()[[40, 140]] + [-0.1, 0.2])
+    r, cell = model.correlation_.iloc[1, 0], plots.correlations(model, intervals=limits, ax=axes()).texts[0]
+    assert cell.get_text() == f"{r:.2f}\n[{r - 0.1:.2f}, {r + 0.2:.2f}]"
+    with pytest.raises(ValueError, match="no limits for these curves"):
+        plots.item_curves(model, ITEM, intervals=True)
