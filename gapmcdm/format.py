@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['write_text', 'to_plain', 'from_plain', 'read_array']
 
-# %% ../nbs/29_format.ipynb #9ab809fa
+# %% ../nbs/29_format.ipynb #ddad1c20
 import os
 import shutil
 import uuid
+from collections.abc import Hashable
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -72,7 +73,7 @@ def to_plain(value: Any) -> Any:
             return {"type": "table", **labels, "values": columns}
     raise ValueError(f"Cannot save {value!r}, a {type(value).__name__}. Use numbers or text in its place.")
 
-# %% ../nbs/29_format.ipynb #9ee0b353
+# %% ../nbs/29_format.ipynb #c37ead60
 def from_plain(value: Any) -> Any:
     """Rebuild what `to_plain` took apart. Only the types listed here can come out of a file."""
     match value:
@@ -89,9 +90,9 @@ def from_plain(value: Any) -> Any:
         case {"type": "array", "values": values}:
             return np.array(from_plain(values))
         case {"type": "index", "names": [name], "values": list(values)}:
-            return pd.Index(from_plain(values), name=from_plain(name), tupleize_cols=False)
+            return pd.Index([_label(entry) for entry in values], name=from_plain(name), tupleize_cols=False)
         case {"type": "index", "names": list(names), "values": list(values)}:
-            return pd.MultiIndex.from_tuples(from_plain(values), names=from_plain(names))
+            return pd.MultiIndex.from_tuples([_label(entry) for entry in values], names=from_plain(names))
         case {"type": "series", "index": index, "values": list(values)}:
             return pd.Series(from_plain(values), index=from_plain(index))
         case {"type": "table", "index": index, "columns": columns, "values": list(values)}:
@@ -100,6 +101,13 @@ def from_plain(value: Any) -> Any:
         case dict():
             raise ValueError(f"an entry with the fields {sorted(value)} is not of a known type")
     return value
+
+
+def _label(value: Any) -> Hashable:
+    label = from_plain(value)
+    if not isinstance(label, Hashable):
+        raise ValueError(f"{label!r} cannot be a label")
+    return label
 
 # %% ../nbs/29_format.ipynb #7d4713c2
 def read_array(
