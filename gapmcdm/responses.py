@@ -244,7 +244,7 @@ def _match(q: pd.DataFrame, responses: Responses) -> pd.DataFrame:
         )
     return q.set_axis(items) if responses.named else q
 
-# %% ../nbs/10_responses.ipynb #9814f843
+# %% ../nbs/10_responses.ipynb #94895062
 def _check_entries(q: pd.DataFrame) -> None:
     values = q.to_numpy(np.float64, na_value=np.nan)
     for i, k in np.argwhere((values != 0) & (values != 1))[:1]:
@@ -269,7 +269,7 @@ def as_q(
     q: Any,  # items x attributes of 0 and 1; with `responses` it may be transposed
     responses: Responses | None = None,
 ) -> pd.DataFrame:
-    "Check `q` and put it in the order of `responses`, under their item names (or its own, if they have none)."
+    "Check `q` and put it in the order of `responses`, under their item names if they have any."
     frame = _as_frame(q, "Q")
     if frame.empty:
         raise ValueError(f"Q is empty: {frame.shape[0]} items x {frame.shape[1]} attributes.")
@@ -326,7 +326,7 @@ def as_weights(sample_weight: Any, responses: Responses) -> np.ndarray:
         raise ValueError("sample_weight is zero for everybody. At least one weight must be positive.")
     return weights
 
-# %% ../nbs/10_responses.ipynb #49dc7357
+# %% ../nbs/10_responses.ipynb #1ecc5c43
 def _item_totals(codes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     "For each item: the weight of those who answered it, their mean answer, and whether their answers vary."
     answered, total = np.zeros((2, codes.shape[1]))
@@ -344,7 +344,7 @@ def _item_totals(codes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np
 def _rest_correlation(
     codes: np.ndarray, weights: np.ndarray, mean: np.ndarray, q: np.ndarray, rest: np.ndarray
 ) -> np.ndarray:
-    "Each item's correlation with its rest score, which is made of the items marked in `rest`; 0 if undefined."
+    "Each item's correlation with its rest score, made of the items marked in `rest`; 0 if undefined."
     xr, xx, rr = np.zeros((3, codes.shape[1]))
     pooled = q * rest[:, None]
     for rows in _row_blocks(*codes.shape):
@@ -354,7 +354,7 @@ def _rest_correlation(
         xr, xx, rr = xr + w @ (x * r), xx + w @ (x * x), rr + w @ (r * r)
     return np.divide(xr, np.sqrt(xx) * np.sqrt(rr), out=np.zeros_like(xr), where=rr * (xx > 0) > 1e-20 * xx)
 
-# %% ../nbs/10_responses.ipynb #830e9af1
+# %% ../nbs/10_responses.ipynb #80a4baf2
 def _screen_direction(
     responses: Responses, q: np.ndarray, weights: np.ndarray, answered: np.ndarray, mean: np.ndarray
 ) -> list[str]:
@@ -367,12 +367,12 @@ def _screen_direction(
         return []
     suspect &= _rest_correlation(responses.codes, weights, mean, q, ~suspect) <= 0
     return [
-        f"Item {list_names([responses.items[j]])} correlates negatively with the rest ({correlation[j]:.2f}). "
-        "The model assumes that mastery raises every response: check the item's key, or reverse it."
+        f"Item {list_names([responses.items[j]])} correlates negatively with the rest "
+        f"({correlation[j]:.2f}). Mastery should raise every response: check its key, or reverse it."
         for j in np.flatnonzero(suspect)
     ]
 
-# %% ../nbs/10_responses.ipynb #649ae251
+# %% ../nbs/10_responses.ipynb #343a17d6
 def screen_people(responses: Responses) -> list[str]:
     "A warning text about the people who answered nothing, if there are any."
     silent = responses.people[responses.codes.max(axis=1) < 0]
@@ -402,7 +402,7 @@ def _screen_items(items: pd.Index, answered: np.ndarray, varies: np.ndarray) -> 
 
 def _screen_attributes(q: pd.DataFrame, varies: np.ndarray) -> list[str]:
     return [
-        f"Attribute {list_names([name])} is thinly measured, by {count} informative item{'s' * (count != 1)}. "
+        f"Attribute {list_names([name])} is thinly measured (informative items: {count}). "
         "With fewer than 3 its scores are unreliable: add items, or merge it with another attribute."
         for name, count in zip(q.columns, (varies @ q.to_numpy()).tolist(), strict=True)
         if count < 3
