@@ -64,7 +64,7 @@ def _find_one(names: list[str], wanted: Any, name: str) -> int:
         raise ValueError(f"{option(name)} must name one column, but {wanted!r} matches {len(places)}.")
     return places[0]
 
-# %% ../nbs/41_reading.ipynb #91bb7048
+# %% ../nbs/41_reading.ipynb #92e7c98d
 _PERSON = re.compile(
     r"id|(person|student|subject|subj|respondent|participant|examinee|candidate|pupil|patient|case|user|record"
     r"|learner)[ _.-]?(id|no\.?|nr\.?|number|code|name)?|name"
@@ -126,6 +126,8 @@ def _people(table: Table, j: int) -> pd.Index:
             f"{table.lines[i]}. If each row is one answer, name the person, item and response columns with "
             f"{option('long')}. Otherwise choose another column with {option('id')}. {without}"
         )
+    if len(people) and name_key(people[-1]) in ("total", "totals", "sum", "mean", "average"):
+        raise ValueError(f"Line {table.lines[-1]}, {people[-1]!r}, is a summary and not a person. Delete it.")
     return people
 
 # %% ../nbs/41_reading.ipynb #b767ff82
@@ -335,7 +337,7 @@ def _column(answers: _Answers, place: int, missing: set[float | str]) -> _Column
     texts = zip(codes.tolist(), answers.table.texts[codes], strict=True)
     return _Column(answers, place, {code: text for code, text in texts if _meaning(text) not in missing})
 
-# %% ../nbs/41_reading.ipynb #8712ad98
+# %% ../nbs/41_reading.ipynb #465efb6f
 def _like_missing_code(number: float) -> bool:
     return number < 0 or re.fullmatch(r"9*[6-9]|7+|8+", f"{number:g}") is not None
 
@@ -354,11 +356,11 @@ def _advise(column: _Column, code: int, everywhere: set[float | str]) -> str:
     if len(meanings) == len(column.cells) > 2 and column.place == 0 and all(n.is_integer() for n in numbers):
         return f"If these are the people's ids, use {option('id', name)}; if not, {option('drop', [name])}."
     if isinstance(value, str):
-        if _ITEM.fullmatch(name_key(name)) or column.place < 2 and len(column.answers.items) <= 3:
-            return f"If each row is one answer, name its columns with {option('long')}. {_not_an_item(name)}"
+        narrow = len(column.answers.items) <= 3 or _ITEM.fullmatch(name_key(name))
+        as_long = f" If each row is one answer, name its columns with {option('long')}." if narrow else ""
         return (
             f"{as_missing} To score chosen options, give {option('key')}, or list the answers that count as "
-            f"1 with {option('positive')}. {_not_an_item(name)}"
+            f"1 with {option('positive')}.{as_long} {_not_an_item(name)}"
         )
     if not all(number.is_integer() for number in numbers):
         return (
@@ -399,7 +401,7 @@ def _score_binary(column: _Column, everywhere: set[float | str]) -> None:
         else:
             raise ValueError(f"{column.has(code)}, which is not 0 or 1. {_advise(column, code, everywhere)}")
 
-# %% ../nbs/41_reading.ipynb #fad43c9f
+# %% ../nbs/41_reading.ipynb #ca4fdaed
 def _read_key(path: Source) -> Any:
     "A key file: items over one row of answers, items beside a column of answers, or the answers alone."
     with naming(path):
@@ -411,7 +413,7 @@ def _read_key(path: Source) -> Any:
         pairs = rows if rows.shape[1] == 2 and (titled or len(rows) > 2) else rows.T
         if pairs.shape[1] != 2:
             raise ValueError("A key file needs two columns, or two rows: the items and their right answers.")
-        return pd.Series(pairs[:, 1], pairs[:, 0]).iloc[titled or not pairs[0, 0] :]
+        return pd.Series(pairs[:, 1], pairs[:, 0]).iloc[int(titled or not pairs[0, 0]) :]
 
 
 def _right_answers(items: list[str], key: Any) -> dict[int, set[float | str]]:

@@ -152,7 +152,7 @@ def _from_rows(rows: Iterable[tuple[int, Sequence[str]]]) -> tuple[Table, np.nda
         cells[first:last][present] = recode[source[starts[first] : starts[last]]]
     return Table(cells, texts, np.asarray(lines)), widths
 
-# %% ../nbs/40_tables.ipynb #3a4324d6
+# %% ../nbs/40_tables.ipynb #c947ad25
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -176,6 +176,14 @@ def _guess_code_page(data: bytes) -> str:
     lines = (line for line in io.BytesIO(data) if not line.isascii())
     cells = re.split(rb"[,;\t\r\n]", b"".join(itertools.islice(lines, 500)))
     sample = b" ".join(cell for cell in cells if not cell.isascii())
+    intact = sample.decode("utf-8", "replace")
+    if sum(letter > "\x7f" for letter in intact) > 3 * intact.count("\ufffd") > 0:
+        whole = data.decode("utf-8", "replace")
+        line = whole.count("\n", 0, whole.index("\ufffd")) + 1
+        raise ValueError(
+            f"The file is UTF-8 except for stray bytes, the first on line {line}. Retype that text, or "
+            f"name another encoding with {option('encoding')}."
+        )
     # Accents stand singly among ASCII letters, where other scripts give long runs of high bytes.
     guesses = (
         [match.encoding for match in from_bytes(sample)] if re.search(rb"[\x80-\xff]{3}", sample) else []
@@ -396,7 +404,7 @@ def _read_r(data: bytes, sheet: str | int | None) -> pd.DataFrame:
     found = tables[_choose_sheet(list(tables), list(tables), sheet)]
     return found if isinstance(found, pd.DataFrame) else _r_matrix(found)
 
-# %% ../nbs/40_tables.ipynb #ab827e25
+# %% ../nbs/40_tables.ipynb #61deff6c
 def _is_answer(text: str) -> bool:
     key = name_key(text)
     return key in BINARY_WORDS or key in MISSING_WORDS or parse_number(text) is not None
@@ -416,18 +424,20 @@ def _is_header(row: np.ndarray, below: np.ndarray) -> bool:
     return bool(counting or 2 * sum(parse_number(text) in seen for text in cells) < len(cells))
 
 
+def _only_names(row: np.ndarray, below: np.ndarray) -> bool:
+    "Whether no text of `row` looks like an answer or comes again in its column."
+    return not any(text and (_is_answer(text) or text in below[:, j]) for j, text in enumerate(row))
+
+
 def _find_start(table: Table) -> tuple[int, bool]:
     "The first row of the table proper, and whether it is a header."
     rows = np.flatnonzero(table.cells.any(axis=1))[:200]
     texts = table.texts[table.cells[rows]]
     texts = texts[:, (texts != "").any(axis=0)]
     filled = (texts != "").sum(axis=1)
+    filled += (texts[:, 0] == "") & (texts[:, 1:] != "").all(axis=1)  # the corner over row names
     at = int(np.argmax(2 * filled > filled.max()))
-    while (
-        at + 1 < len(rows)
-        and filled[at + 1] > filled[at]
-        and not any(map(_is_answer, filter(None, texts[at + 1])))
-    ):
+    while at + 1 < len(rows) and filled[at + 1] > filled[at] and _only_names(texts[at + 1], texts[at + 2 :]):
         at += 1
     if _is_header(texts[at], texts[at + 1 :]):
         return rows[at], True
