@@ -80,7 +80,24 @@ def _step_items(state: State, memory: Memory, block: int, rate: float, forget: f
         store(v, memory.items, 1, block, b)
         store(load(state.weights, block, b) * exp(rate * m / sqrt(v)), state.weights, block, b)
 
-# %% ../nbs/27_adam.ipynb #41f30882
+# %% ../nbs/27_adam.ipynb #80b8f891
+@inline
+def _draw_together(state: State, likeness: float) -> None:
+    """Add the gradient of the term that draws the correlations toward their mean."""
+    cholesky, k = state.tables.cholesky, len(state.tables.mean)
+    correlation, mean = state.scratch[0][:, :k], 0.0
+    multiply(cholesky, cholesky.T, correlation)
+    for a in range(k):
+        for m in range(a):
+            mean += correlation[a, m] / (k * (k - 1) / 2)
+    for a in range(k):
+        for m in range(k):
+            for b in range(a + 1):
+                state.copula_gradient[a, b] -= (
+                    (m != a) * likeness * (correlation[a, m] - mean) * cholesky[m, b]
+                )
+
+
 @inline
 def _step_copula(state: State, penalty: Penalty, memory: Memory, rate: float, forget: float) -> None:
     cholesky, mean, step = state.tables.cholesky, state.tables.mean, state.copula_gradient
@@ -127,6 +144,7 @@ def adam_steps(
             return
         if block == COPULA:
             copula_gradient(state, 1.0)
+            _draw_together(state, penalty.likeness)
             _step_copula(state, penalty, memory, 0.4 * rate, forget)
         else:
             _penalise(state, penalty, memory.gaps, block)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_WEIGHTS', 'PartialMasteryModel', 'GaPMCDM']
 
-# %% ../nbs/31_gapmcdm.ipynb #1cebb546
+# %% ../nbs/31_gapmcdm.ipynb #b1d2c2da
 import os
 from abc import abstractmethod
 from dataclasses import replace
@@ -22,7 +22,7 @@ from .format import read_array
 from .gradient import Solution
 from .likelihood import Inference, infer, predict
 from .model import Basis, Model, Product, additive_model
-from .penalty import Penalty, make_penalty
+from .penalty import Penalty, make_penalty, prior_lightness
 from .responses import Responses, align_items, as_responses, has_names
 from .samd import PAPER_ITERATIONS, solve_samd
 from .sieve import Knots, ramps, resolve_knots
@@ -97,7 +97,7 @@ def _read_model(state: dict[str, Any], n_items: int, k: int, free: bool) -> Mode
         raise ValueError("'mean' and 'cholesky' do not describe the model's copula")
     return Model(basis, weights > 0, weights, copula)
 
-# %% ../nbs/31_gapmcdm.ipynb #2e20c927
+# %% ../nbs/31_gapmcdm.ipynb #75c3b960
 def _as_amount(value: Any, name: str, hint: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1e6:
         raise ValueError(f"{name} must be {hint}; got {value!r}.")
@@ -132,7 +132,7 @@ class PartialMasteryModel(DiagnosisModel):
         return responses
 
     def _penalty(self, model: Model, smoothing: float) -> Penalty:
-        return make_penalty(model.basis, smoothing, self.exploratory_, self._parametric)
+        return make_penalty(model.basis, smoothing, self.exploratory_, self._parametric, self._lightness)
 
     def _fit(self, codes: np.ndarray, weights: np.ndarray, q: np.ndarray, seed: int) -> Outcome:
         solvers = {"auto": self._solve_penalised, "samd": self._solve_samd}
@@ -147,6 +147,7 @@ class PartialMasteryModel(DiagnosisModel):
             problem = replace(problem, max_iter=as_count(self.max_iter, "max_iter"))
         self.smoothing_scores_: pd.Series | None = None
         with single_threaded_blas():
+            self._lightness = prior_lightness(codes, weights)
             solution = solvers[self.solver](problem, blank)
         self._model = in_stable_order(solution.model) if self.exploratory_ else solution.model
         self.starts_: pd.DataFrame | None = solution.notes.get("starts")
@@ -248,6 +249,7 @@ class PartialMasteryModel(DiagnosisModel):
             "lowest_categories": self._steps.lowest,
             "steps": self._steps.counts,
             "smoothing": self.smoothing_,
+            "lightness": self._lightness,
             "smoothing_scores": scores,
             "starts": self.starts_,
         }
@@ -258,6 +260,7 @@ class PartialMasteryModel(DiagnosisModel):
         self._steps = Steps(lowest.astype(np.int8), counts.astype(np.int8))
         self._model = _read_model(state, len(self._steps.item), len(self.attributes_), self._parametric)
         self.smoothing_, self.starts_ = float(read_array(state, "smoothing", (), low=0)), state["starts"]
+        self._lightness = float(read_array(state, "lightness", (), low=0, high=1))
         scores = state["smoothing_scores"]
         self.smoothing_scores_ = None if scores is None else scores.set_index("smoothing")["log_likelihood"]
 
@@ -272,7 +275,7 @@ class PartialMasteryModel(DiagnosisModel):
             notes["Starts"] = f"{self.starts_.agrees.sum()} of {len(self.starts_)} reached this solution"
         return notes
 
-# %% ../nbs/31_gapmcdm.ipynb #bcc57179
+# %% ../nbs/31_gapmcdm.ipynb #32edc521
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -282,7 +285,7 @@ class GaPMCDM(PartialMasteryModel):
     - `knots`: a count of equally spaced inner knots, a list of them, or `"boundary"`, `"equal"` or `"beta"`.
     - `smoothing`: the strength of the penalty. `"auto"` is 1; 0 is no penalty; `"cv"` cross-validates it.
     - `basis`: `"linear"` pieces, or `"ispline"` for smooth curves of `degree` 2 or 3.
-    - `interactions`: whether items get "and" and "or" terms for their pairs of attributes.
+    - `interactions`: whether items get "and" and "or" terms for their attributes.
     - `ordinal`: whether responses are ordered categories. `irf` then gives the expected response.
     - `solver`: `"auto"`, or `"samd"` for the paper's algorithm, which has a `step_size` (1 by default).
     - `n_starts`: the starts of an exploratory fit; by default three to eight, until two agree on the best.
@@ -388,13 +391,10 @@ class GaPMCDM(PartialMasteryModel):
         self.knots_ = model.basis.knots.copy()
         scale = {"lowest": steps.lowest, "highest": steps.lowest + steps.counts}
         self.categories_ = pd.DataFrame(scale, self.items_, dtype=int)
-        gates = {"and": False, "or": True}
-        either = np.array([product.complement for product in model.basis.products], dtype=bool)
-        terms = model.weights[:, model.basis.first_product :].T * step_importance(model, steps)
-        self.interaction_ = pd.DataFrame(
-            {gate: steps.by_item(terms[either == kind].sum(axis=0)) for gate, kind in gates.items()},
-            self.items_,
-        )
+        terms = steps.by_item(model.weights[:, model.basis.first_product :].T * step_importance(model, steps))
+        kinds = [("or" if p.complement else "and") if p.factors else "constant" for p in model.basis.products]
+        totals = {gate: terms[[kind == gate for kind in kinds]].sum(axis=0) for gate in ("and", "or")}
+        self.interaction_ = pd.DataFrame(totals, self.items_)
 
     def _notes(self) -> dict[str, str]:
         shape = {1: "piecewise linear", 2: "quadratic I-splines", 3: "cubic I-splines"}[

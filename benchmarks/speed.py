@@ -1,0 +1,209 @@
+"""Measure speed and memory, and the ECPE figures that go with them. Run it on a quiet machine.
+
+    python benchmarks/speed.py [headline] [protocol] [scaling] [million]
+
+Each part writes a table to nbs/results. Times are warm and on all cores, unless a row says otherwise.
+"""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+import gapmcdm as gm
+from gapmcdm.experiments import held_out
+from gapmcdm.gradient import gradient_numpy
+from gapmcdm.model import additive_model
+from gapmcdm.samd import mirror_step_numpy, solve_samd
+from gapmcdm.sampler import mala_numpy
+from gapmcdm.sieve import resolve_knots
+from gapmcdm.simulation import cyclic_q, gapm_truth
+
+RESULTS = Path(__file__).resolve().parent.parent / "nbs" / "results"
+R_ITERATION = 34  # the R package's time for an iteration on ECPE, in units of `r_iteration`'s workload
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> np.ndarray:
+    clock = [time.perf_counter()]
+    for _ in range(repeats):
+        work()
+        clock.append(time.perf_counter())
+    return np.diff(clock)
+
+
+def r_iteration() -> float:
+    """The estimated seconds of an iteration of the R package here, from a fixed calibrated workload."""
+    table, result = np.random.default_rng(0).standard_normal((2922, 28)), np.empty((2922, 28))
+    return R_ITERATION * float(np.percentile(timed(lambda: ndtr(table, out=result), 600), 10))
+
+
+def fit_row(model: Any, y: pd.DataFrame, seeds: int = 3) -> dict[str, float]:
+    """The median time and iterations over some seeds, and whether every fit converged."""
+    runs = [
+        (timed(lambda s=s: model.set_params(random_state=s).fit(y))[0], model.n_iter_, model.converged_)
+        for s in range(seeds)
+    ]
+    seconds, iterations, converged = np.array(runs).T
+    return {"seconds": np.median(seconds), "iterations": np.median(iterations), "converged": converged.min()}
+
+
+def simulated(n: int, j: int, k: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rng = np.random.default_rng([n, j, k])
+    truth = gapm_truth(cyclic_q(j, k), 0.5, rng)
+    return truth.sample(n, rng)[0], truth.q
+
+
+def beside_data(name: str) -> Path | None:
+    """A file that the package cannot download, if it lies where the README says."""
+    path = Path(os.environ.get("GAPMCDM_DATA", "."), name)
+    if not path.exists():
+        print(f"Left out, because there is no {name} under GAPMCDM_DATA.")
+    return path if path.exists() else None
+
+
+def samd_iteration(codes: np.ndarray, q: np.ndarray) -> dict[str, dict[str, float]]:
+    start, counts, z = (
+        additive_model(q, resolve_knots("boundary")),
+        np.ones(len(codes)),
+        np.zeros((len(codes), 3)),
+    )
+    rows, rng = {}, np.random.default_rng(0)
+    for name, threads in {"all cores": os.cpu_count() or 1, "one core": 1}.items():
+        runs = timed(lambda n=threads: solve_samd(start, codes, counts, z, n_iterations=2000, n_threads=n), 5)
+        rows[f"ECPE, one SA-MD iteration, {name}"] = {"seconds": np.median(runs) / 2000}
+
+    def twin() -> None:
+        gradient = gradient_numpy(start, codes, mala_numpy(start, codes, z, 0.1, rng), counts)[0]
+        replace(start, weights=mirror_step_numpy(start, gradient, 1e-5))
+
+    return rows | {"ECPE, one SA-MD iteration, NumPy twin": {"seconds": np.median(timed(twin, 30))}}
+
+
+def headline() -> pd.DataFrame:
+    ecpe, fractions, promis = (
+        gm.datasets.fetch_ecpe(),
+        gm.datasets.fetch_fractions(),
+        gm.datasets.fetch_promis(),
+    )
+    rows = samd_iteration(ecpe.responses.to_numpy(dtype=np.int8), ecpe.q.to_numpy())
+    rows["ECPE, default fit"] = fit_row(gm.GaPMCDM(q=ecpe.q), ecpe.responses, 9)
+    rows["PROMIS, exploratory K = 5, all starts"] = fit_row(gm.GaPMCDM(n_attributes=5), promis.responses)
+    rows["Fraction subtraction, K = 8"] = fit_row(gm.GaPMCDM(q=fractions.q), fractions.responses)
+    if pisa := beside_data("csv/pisa12_us_math.csv"):
+        rows["PISA booklets, exploratory K = 3, all starts"] = fit_row(
+            gm.GaPMCDM(n_attributes=3), gm.read_responses(pisa), 1
+        )
+    for n, j, k in (2000, 60, 15), (2000, 2000, 3):
+        y, q = simulated(n, j, k)
+        rows[f"Simulated, {n:,} x {j:,}, K = {k}"] = fit_row(gm.GaPMCDM(q=q), y, 1)
+    first_fit = "import numpy, gapmcdm; gapmcdm.GaPMCDM(n_attributes=1, max_iter=1).fit(numpy.eye(4))"
+    runs = timed(lambda: subprocess.run([sys.executable, "-W", "ignore", "-c", first_fit], check=True), 3)
+    rows["A new process: import, load the kernels, fit one iteration"] = {"seconds": np.median(runs)}
+    return pd.DataFrame(rows).T.rename_axis("task").reset_index()
+
+
+def protocol() -> pd.DataFrame:
+    """The paper's protocol on ECPE, and the default solver's accuracy on five standard splits."""
+    data = gm.datasets.fetch_ecpe()
+    y, paper = data.responses, gm.GaPMCDM(q=data.q, solver="samd", random_state=0)
+    values = {"seconds": timed(lambda: paper.fit(y))[0], "deviance": paper.deviance_}
+    for a, b in zip(*np.triu_indices(3, 1), strict=True):
+        values[f"correlation {data.q.columns[a]}, {data.q.columns[b]}"] = paper.correlation_.iloc[a, b]
+    if reference := beside_data("../reference/ecpe_scores_r_package.csv"):
+        ranks = paper.transform(y).reset_index(drop=True).corrwith(pd.read_csv(reference), method="spearman")
+        values |= ranks.add_prefix("Spearman with the R package, ").to_dict()
+    default = {"default": gm.GaPMCDM(q=data.q)}
+    tests = [held_out(seed, s, "default", y, default)["held-out"] for s in range(5) for seed in range(10)]
+    values["default solver, mean test log-likelihood"] = np.mean(tests)
+    fits = [gm.GaPMCDM(q=data.q, random_state=seed).fit(y) for seed in range(10)]
+    values["default solver, range of the deviance over 10 seeds"] = np.ptp([fit.deviance_ for fit in fits])
+    values["default solver, range of a correlation over 10 seeds"] = np.ptp(
+        [fit.correlation_ for fit in fits], axis=0
+    ).max()
+    return pd.Series(values, name="value").rename_axis("measure").reset_index()
+
+
+def scaling() -> pd.DataFrame:
+    """Vary one thing at a time from 2,000 people, 40 items, 3 attributes and 13 knots."""
+    sizes = {"N": [500, 2000, 5000, 20_000, 50_000], "J": [20, 40, 200, 400], "K": [1, 3, 5, 10, 20]}
+    sizes |= {"knots": [3, 13, 40, 100], "bank": [40, 160, 640]}
+    rows = []
+    for factor, levels in sizes.items():
+        for level in levels:
+            case = {"N": 2000, "J": 40, "K": 3, "knots": 13, "bank": 0} | {factor: level}
+            y, q = simulated(case["N"], case["bank"] or case["J"], case["K"])
+            if case["bank"]:  # everyone answers one booklet of 40 items, scattered over the bank
+                rng = np.random.default_rng(0)
+                places = rng.permutation(level) - 20 * rng.integers(level // 20, size=(len(y), 1))
+                y = y.where(places % level < 40)
+            model = gm.GaPMCDM(q=q, knots=case["knots"] if factor == "knots" else "boundary")
+            row = fit_row(model, y, 3 if case["N"] * case["K"] < 20_000 else 1)
+            tracemalloc.start()
+            model.set_params(max_iter=450).fit(y)
+            rows.append(
+                {
+                    "factor": factor,
+                    "level": level,
+                    **row,
+                    "megabytes": tracemalloc.get_traced_memory()[1] / 1e6,
+                }
+            )
+            tracemalloc.stop()
+    return pd.DataFrame(rows)
+
+
+def million() -> pd.DataFrame:
+    """Runs in a process of its own, whose peak memory includes the simulated data."""
+    run = subprocess.run([sys.executable, __file__, "--million"], check=True, stdout=subprocess.PIPE)
+    return pd.DataFrame([json.loads(run.stdout)])
+
+
+def fit_a_million() -> None:
+    import resource
+
+    y, q = simulated(1_000_000, 40, 5)
+    model = gm.GaPMCDM(q=q)
+    row = fit_row(model, y, 1) | {"scoring seconds": timed(lambda: model.transform(y))[0]}
+    unit = 1 if sys.platform == "darwin" else 1024
+    print(json.dumps(row | {"gigabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9}))
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return f"{os.cpu_count()} cores of {names[0].split(': ')[1] if names else platform.processor()}"
+
+
+PARTS = {
+    "headline": (headline, "speed_headline"),
+    "protocol": (protocol, "ecpe_protocol"),
+    "scaling": (scaling, "speed_scaling"),
+    "million": (million, "speed_million"),
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # convergence is a column of the tables
+    gm.GaPMCDM(n_attributes=1).fit(simulated(100, 5, 1)[0])  # compile or load the kernels
+    if sys.argv[1:] == ["--million"]:
+        sys.exit(fit_a_million())
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or PARTS:
+        run, name = PARTS[part]
+        table = run()
+        if "seconds" in table:
+            table = table.assign(r_iteration=r_iteration(), hardware=hardware())
+        table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.7g")
+        print(table.to_string(), flush=True)
