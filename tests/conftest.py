@@ -34,10 +34,19 @@ def real_data():
     return fetch_or_skip
 
 
+def forbid_skip(report):
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("GAPMCDM_NO_SKIPS") == "1":
+        report.outcome = "failed"
+        report.longrepr = f"GAPMCDM_NO_SKIPS is set, and this was skipped: {report.longrepr[2]}"
+    return report
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    report = yield
-    if report.skipped and os.environ.get("GAPMCDM_NO_SKIPS"):
-        report.outcome = "failed"
-        report.longrepr = f"GAPMCDM_NO_SKIPS is set, and this test was skipped: {report.longrepr[2]}"
-    return report
+    return forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    """A whole file can be skipped too, by an `importorskip` at its top."""
+    return forbid_skip((yield))

@@ -1,0 +1,60 @@
+# Every target sets up what it needs in .venv. Only Python 3.11 or later and make are required.
+PYTHON ?= python3
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: help demo test lab export lint format notebooks docs-check docs benchmark results
+.NOTPARALLEL:
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-11s %s\n", $$1, $$2}'
+
+demo: .venv/has-library ## Fit a simulated example, and write its results to demo-results
+	$(BIN)/gapmcdm demo --out demo-results --overwrite
+
+test: .venv/has-tools ## Run the notebooks and pytest
+	$(BIN)/python scripts/run_tests.py
+
+lab: .venv/has-tools ## Open the notebooks in JupyterLab
+	$(BIN)/jupyter lab nbs
+
+export: .venv/has-tools ## Write the library and the site's sidebar from the notebooks
+	$(BIN)/python scripts/export.py
+
+lint: .venv/has-tools ## Check style, types and the order of imports between notebooks
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python scripts/check_layers.py
+
+format: .venv/has-tools ## Sort imports and format the code, then export
+	$(BIN)/ruff check --select I --fix nbs tests scripts benchmarks setup.py
+	$(BIN)/ruff format
+	$(BIN)/python scripts/export.py
+
+notebooks: .venv/has-tools ## Refresh stored outputs: of all notebooks, or of NB="11_sieve 12_copula"
+	$(BIN)/python scripts/refresh_notebooks.py $(NB)
+
+docs-check: .venv/has-tools ## Check the links, and run nbdev's processing for the site
+	$(BIN)/python scripts/check_docs.py
+
+docs: docs-check ## Render the site into _proc/_docs; needs Quarto
+	quarto render _proc
+
+benchmark: .venv/has-bench ## Measure speed and accuracy
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/classical.py
+	$(BIN)/python benchmarks/studies.py defaults_confirmatory defaults_exploratory shapes
+
+results: .venv/has-bench ## Run every study and benchmark, and rewrite nbs/results; takes hours
+	set -e; for script in $(sort $(wildcard benchmarks/*.py)); do echo $$script; $(BIN)/python $$script; done
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gapmcdm needs Python 3.11 or later. Name one: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-tools: EXTRAS = [dev,spss,dask]
+.venv/has-bench: EXTRAS = [bench]
+.venv/has-library .venv/has-tools .venv/has-bench: settings.ini setup.py | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(EXTRAS)'
+	@touch $@

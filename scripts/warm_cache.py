@@ -1,0 +1,16 @@
+"""Compile every kernel once, so that later processes load it from numba's cache."""
+
+import warnings
+
+import numpy as np
+
+import gapmcdm as gm
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # These are fits of a few steps to noise.
+    q = np.tile(np.eye(2, dtype=int), (3, 1))
+    y = np.random.default_rng(0).integers(2, size=(64, len(q)))
+    for model in gm.GaPMCDM(q), gm.GaPMCDM(q, solver="samd"), gm.CDM(q):
+        model.set_params(max_iter=50, random_state=0, progress=False).fit(y)
+        model.posterior(y)
+        model.predict_proba(y)
