@@ -141,7 +141,7 @@ def sensitivity(seed: int, split: int, K: int, y: pd.DataFrame, recut: pd.DataFr
         )
     return rows
 
-# %% ../nbs/51_experiments.ipynb #2f851aaa
+# %% ../nbs/51_experiments.ipynb #4866b3d4
 def with_paper(summary: pd.DataFrame, paper: pd.DataFrame) -> pd.DataFrame:
     """`summary` with a column of the `paper`'s values, indexed by truth, model, measure and cell."""
     keys = ["truth", "model", "measure", "sigma", "K", "N"]
@@ -153,7 +153,8 @@ def beside(results: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> pd.Dat
     table = {}
     for title, key in columns.items():
         rows = results.loc[key]
-        table[title, "ours"] = rows["mean"].map("{:.2f}".format) + rows.standard_error.map(" ({:.2f})".format)
+        errors = [f" ({error:.2g})" if error >= 0 else "" for error in rows.standard_error]
+        table[title, "ours"] = rows["mean"].map("{:.2f}".format) + errors
         if rows.paper.notna().any():
             table[title, "paper"] = rows.paper.map("{:.2f}".format)
     return pd.DataFrame(table)
