@@ -33,6 +33,11 @@ def without_paths(text: str) -> str:
     return text
 
 
+def is_progress_bar(output: NotebookNode) -> bool:
+    """A widget, or the blanks that a bar of text leaves when it is cleared."""
+    return WIDGET in output.get("data", {}) or (output.get("name") == "stderr" and not output.text.strip())
+
+
 def tidy_output(output: NotebookNode) -> NotebookNode:
     if "execution_count" in output:
         output.execution_count = None
@@ -55,7 +60,7 @@ def save(notebook: NotebookNode, path: Path) -> None:
         cell.id, cell.metadata = key, {}
         if cell.cell_type == "code":
             cell.execution_count = None
-            cell.outputs = [tidy_output(out) for out in cell.outputs if WIDGET not in out.get("data", {})]
+            cell.outputs = [tidy_output(out) for out in cell.outputs if not is_progress_bar(out)]
     nbformat.write(notebook, path)
 
 
