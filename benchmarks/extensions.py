@@ -40,7 +40,7 @@ class GradedResponseModel(BaseEstimator):
         codes = y.to_numpy(dtype=int) - 1
         nodes = {1: 61, 2: 31}[self.n_factors]  # long scales need more than mirt's default of 21
         settings = {"n_quadpts": nodes, "compute_standard_errors": False, "accelerate": "squarem"}
-        result = mirt.fit_mirt(codes, "GRM", self.n_factors, n_categories=5, tol=0.01, **settings)
+        result = mirt.fit_mirt(codes, "GRM", self.n_factors, n_categories=5, tol=0.1, **settings)
         self.model_, self.converged_ = result.model, result.converged
         return self
 
@@ -116,8 +116,8 @@ if __name__ == "__main__":
     main(
         {
             "ordinal_ranking": (partial(summarised, ranking, 1000), 10),
-            "ordinal_promis": (partial(splits, promis_ordinal), 5),
+            "ordinal_promis": (partial(splits, promis_ordinal), 4),
             "interactions": (partial(summarised, interaction, 3000), 10),
-            "fractions_splits": (partial(splits, fractions), 10),
+            "fractions_splits": (partial(splits, fractions), 6),
         }
     )

@@ -87,7 +87,7 @@ STUDIES = {
     "defaults_confirmatory": (partial(simulation, ["GaPM"], 3, ONE), 10),
     "defaults_exploratory": (partial(simulation, ["exploratory"], 4, TWO), 10),
     "smooth_curves": (partial(simulation, ["GaPM", "GaPM, quadratic", "GaPM, cubic"], 3, TWO), 10),
-    "shapes": (partial(simulation, SMOOTHINGS, 5, SHAPES), 10),
+    "shapes": (partial(simulation, SMOOTHINGS, 5, SHAPES), 4),
     "ecpe_splits": (partial(splits, ecpe), 100),
     "promis_splits": (partial(splits, promis), 20),
     "true_k": (true_k, 10),

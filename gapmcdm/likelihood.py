@@ -141,7 +141,7 @@ def _weigh(sample: _Sample, n_packs: int, power: float) -> tuple[float, float]:
         store(load(sample.weights, pack) * (1 / mass), sample.weights, pack)
     return top + np.log(mass / (n_packs * LANES)), mass * mass / (total(squares) * n_packs * LANES)
 
-# %% ../nbs/24_likelihood.ipynb #82c82a53
+# %% ../nbs/24_likelihood.ipynb #b5aeecc5
 @inline
 def _moment(weights: np.ndarray, values: np.ndarray, n_packs: int, k: int) -> float:
     mean = vector(0.0)
@@ -163,26 +163,33 @@ def _comoment(
 
 
 @kernel
+def _refit(sample: _Sample, n_packs: int, widening: float) -> float:
+    """Give the proposal the moments of the tempered draws, and return the power that they needed."""
+    centre, shape, power = sample.centre, sample.shape, 1.0
+    while _weigh(sample, n_packs, power)[1] < 0.2 and power > 1e-5:
+        power *= 0.7
+    for k in range(len(centre)):
+        centre[k] = _moment(sample.weights, sample.z, n_packs, k)
+        for m in range(k + 1):  # the Cholesky factor of the covariance
+            value = widening * _comoment(sample.weights, sample.z, n_packs, centre, k, m)
+            for n in range(m):
+                value -= shape[k, n] * shape[m, n]
+            shape[k, m] = np.sqrt(max(value, 1e-8)) if m == k else value / shape[m, m]
+    return power
+
+
+@inline
 def _adapt(
     tables: Tables, panel: Panel, person: int, points: Points, sample: _Sample, cube: np.ndarray, key: int
 ) -> None:
-    centre, shape, n_packs, settled = sample.centre, sample.shape, len(cube), 0
-    for k in range(len(centre)):
-        centre[k] = tables.mean[k]
+    for k in range(len(sample.centre)):
+        sample.centre[k] = tables.mean[k]
         for m in range(k + 1):
-            shape[k, m] = tables.cholesky[k, m]
+            sample.shape[k, m] = tables.cholesky[k, m]
+    settled = 0
     for stage in range(40):
         _draw(tables, panel, person, points, sample, cube, mix(key, stage), 0)
-        power = 1.0
-        while _weigh(sample, n_packs, power)[1] < 0.2 and power > 1e-5:
-            power *= 0.7
-        for k in range(len(centre)):
-            centre[k] = _moment(sample.weights, sample.z, n_packs, k)
-            for m in range(k + 1):  # the Cholesky factor of the covariance, widened a little
-                value = 1.1 * _comoment(sample.weights, sample.z, n_packs, centre, k, m)
-                for n in range(m):
-                    value -= shape[k, n] * shape[m, n]
-                shape[k, m] = np.sqrt(max(value, 1e-8)) if m == k else value / shape[m, m]
+        power = _refit(sample, len(cube), 1.1)
         settled += 2 if power == 1.0 else power > 0.4
         if settled >= 4:
             return
@@ -219,7 +226,7 @@ def _predict(
                 else:
                     store(load(out, block) + weight * pi, out, block)
 
-# %% ../nbs/24_likelihood.ipynb #3fe903b6
+# %% ../nbs/24_likelihood.ipynb #969ce41f
 class _Results(NamedTuple):
     """What the kernel writes for each person. It skips the arrays that are empty."""
 
@@ -255,20 +262,31 @@ def _integrate(
             key = mix(key, pattern)
         _adapt(tables, panel, person, points, sample, pilot, key)
 
-        done, goal = 0, _SHIFTS
-        while done < goal:
-            for shift in range(done, goal):
-                _draw(tables, panel, person, points, sample, cube, mix(key, 100 + shift), shift * len(cube))
-            done, n_packs, spread = goal, goal * len(cube), 0.0
+        shifts = _SHIFTS
+        while True:
+            for shift in range(shifts):
+                _draw(
+                    tables,
+                    panel,
+                    person,
+                    points,
+                    sample,
+                    cube,
+                    mix(key, 100 * shifts + shift),
+                    shift * len(cube),
+                )
+            n_packs, spread = shifts * len(cube), 0.0
             out.likelihood[person, 0] = _weigh(sample, n_packs, 1.0)[0]
-            for shift in range(done):
+            for shift in range(shifts):
                 mass = vector(0.0)
                 for pack in range(shift * len(cube), (shift + 1) * len(cube)):
                     mass += load(sample.weights, pack)
-                spread += (done * total(mass) - 1.0) ** 2
-            out.likelihood[person, 1] = np.sqrt(spread / (done * (done - 1)))
-            if out.likelihood[person, 1] > 0.05 and not len(out.u):
-                goal = min(2 * done, _MOST_SHIFTS)
+                spread += (shifts * total(mass) - 1.0) ** 2
+            out.likelihood[person, 1] = np.sqrt(spread / (shifts * (shifts - 1)))
+            if out.likelihood[person, 1] <= 0.05 or shifts == _MOST_SHIFTS or len(out.u):
+                break
+            _refit(sample, n_packs, 1.2)
+            shifts *= 2
 
         summary = out.summary[person]
         for k in range(len(sample.centre)):
