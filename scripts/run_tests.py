@@ -4,6 +4,7 @@ With GAPMCDM_NO_SKIPS=1, a skipped check is a failure.
 """
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -51,6 +52,8 @@ def run_suites(flags: str) -> dict[str, int]:
 
 def main() -> None:
     start = time.monotonic()
+    # A shell's background job ignores Ctrl-C and passes that on, but some tests send it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     os.chdir(ROOT)
     os.environ.update(ONE_BLAS_THREAD)
     if folder := os.environ.get("GAPMCDM_DATA"):  # The notebooks run in another folder.
