@@ -4,21 +4,25 @@
 
 # %% auto #0
 __all__ = ['GaPMCDM', 'PMCDM', 'CDM', 'read_responses', 'read_q', 'load', 'compare', 'select_n_attributes', 'select_knots',
-           'check_identifiability', 'diagnose', 'datasets', 'plots', 'DataWarning']
+           'check_identifiability', 'diagnose', 'intervals', 'validate_q', 'write_report', 'datasets', 'plots',
+           'DataWarning']
 
-# %% ../nbs/49_api.ipynb #cef1e417
+# %% ../nbs/49_api.ipynb #2a9d0d26
 from . import datasets, plots
 from .classical import CDM
 from .diagnostics import diagnose
 from .identifiability import check_identifiability
 from .partial import GaPMCDM
 from .pmcdm import PMCDM
+from .qvalidation import validate_q
 from .reading import read_q, read_responses
+from .report import write_report
 from .responses import DataWarning
 from .selection import compare, select_knots, select_n_attributes
 from .storage import load
+from .uncertainty import intervals
 
-# %% ../nbs/49_api.ipynb #9ea0b0b2
+# %% ../nbs/49_api.ipynb #547c93d7
 _all_ = [
     "GaPMCDM",
     "PMCDM",
@@ -31,6 +35,9 @@ _all_ = [
     "select_knots",
     "check_identifiability",
     "diagnose",
+    "intervals",
+    "validate_q",
+    "write_report",
     "datasets",
     "plots",
     "DataWarning",

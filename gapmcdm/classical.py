@@ -5,23 +5,21 @@
 # %% auto #0
 __all__ = ['Floats', 'Integers', 'MAX_CLASSICAL_ATTRIBUTES', 'CDM']
 
-# %% ../nbs/33_classical.ipynb #754c9e13
+# %% ../nbs/33_classical.ipynb #7306daca
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from numbers import Real
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import nnls
-from threadpoolctl import ThreadpoolController
 
-from .estimator import DiagnosisModel, Inference, Outcome, as_count
+from .estimator import DiagnosisModel, Outcome, as_count
 from .format import read_array
-from .threads import progress_bar, thread_count
+from .likelihood import Inference
+from .threads import map_threads, progress_bar, single_threaded_blas, thread_count
 from .vectors import inline, kernel
 
 # %% ../nbs/33_classical.ipynb #a6161f44
@@ -84,7 +82,7 @@ def _classify(coefficients: Floats, features: Floats) -> tuple[Floats, Floats]:
     joint *= 1 / total
     return joint, peak + np.log(total)
 
-# %% ../nbs/33_classical.ipynb #a7cbddf5
+# %% ../nbs/33_classical.ipynb #a76db6e5
 def _distinct_rows(table: NDArray[Any]) -> tuple[Integers, Integers]:
     """The first of each kind of row, and the kind of every row."""
     rows = np.ascontiguousarray(table)
@@ -97,19 +95,9 @@ def _blocks(n_people: int, n_classes: int, n_items: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, n_people, size)]
 
 
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _each(work: Callable[[Any], Any], blocks: list[Any], threads: int) -> Iterator[Any]:
-    """`work` on each block, in order. Threads take a few blocks at a time, so Ctrl-C acts promptly."""
-    if threads == 1 or len(blocks) < 4:
-        yield from map(work, blocks)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        for start in range(0, len(blocks), 8 * threads):
-            yield from pool.map(work, blocks[start : start + 8 * threads])
+    """`work` on each block, in order. A few blocks are not worth starting threads for."""
+    return map_threads(work, blocks, threads if len(blocks) >= 4 else 1)
 
 # %% ../nbs/33_classical.ipynb #bbc1ba52
 class _Counter:
@@ -335,7 +323,7 @@ class _EM:
         items, shares = self._split(x)
         return self.rule.chances(items), (shares / self.sizes)[self.kind]
 
-# %% ../nbs/33_classical.ipynb #66da0ce0
+# %% ../nbs/33_classical.ipynb #4dc74b91
 class CDM(DiagnosisModel):
     """A classical cognitive diagnosis model, in which each attribute is mastered or not.
 
@@ -377,7 +365,7 @@ class CDM(DiagnosisModel):
         rng = np.random.default_rng(seed)
         with (
             progress_bar(None, "EM steps", self.progress) as bar,
-            _libraries().limit(limits=1, user_api="blas"),
+            single_threaded_blas(),
         ):
 
             def step(x: Floats) -> tuple[float, Floats]:
@@ -425,7 +413,7 @@ class CDM(DiagnosisModel):
             )
             means[rows] = (posterior.T @ values).clip(0, 1)
 
-        with _libraries().limit(limits=1, user_api="blas"):
+        with single_threaded_blas():
             list(_each(fill, _blocks(len(codes), len(values), codes.shape[1]), thread_count(self.n_jobs)))
         return means, log_likelihood
 
@@ -437,14 +425,7 @@ class CDM(DiagnosisModel):
                 np.where(mean > (1 + level) / 2, mean, 0),
                 np.where(mean < (1 - level) / 2, mean, 1),
             )
-        return SimpleNamespace(
-            log_likelihood=log_likelihood,
-            error=np.zeros(len(codes)),
-            mean=mean,
-            sd=np.sqrt(mean * (1 - mean)),
-            lower=lower,
-            upper=upper,
-        )
+        return Inference(log_likelihood, np.zeros(len(codes)), mean, np.sqrt(mean * (1 - mean)), lower, upper)
 
     def _predict(self, codes: NDArray[np.int8]) -> Floats:
         return self._expect(codes, self._chances[self._cells].T)[0]

@@ -54,7 +54,7 @@ class Problem:
         result = infer(model, self.codes, n_draws=256, n_threads=self.n_threads)
         return float(self.counts @ result.log_likelihood), float(np.linalg.norm(self.counts * result.error))
 
-# %% ../nbs/28_solver.ipynb #7fab5519
+# %% ../nbs/28_solver.ipynb #a0e2735b
 _FIRST_CHECK, _FIRST_LOOK = 450, 2000
 
 
@@ -122,21 +122,21 @@ class _Climb:
     def model(self) -> Model:
         return self.ascent.model(average(self.window))
 
-    def problems(self) -> list[str]:
-        if self.settled():
+    def problems(self, slack: float) -> list[str]:
+        if self.settled(slack):
             return []
         curves, copula = self.gaps()
         return [
             f"The fit had not converged after {self.ascent.iteration:,} iterations: the two halves of the "
             "averaged run "
-            f"differ by {curves:.4f} in the item curves (tolerance {self.tolerance:.4f}) and by "
+            f"differ by {curves:.4f} in the item curves (tolerance {slack * self.tolerance:.4f}) and by "
             f"{copula:.3f} in the "
             f"correlations, and a verdict takes at least {_FIRST_CHECK} iterations. Raise max_iter; if "
             "that does not "
             "help, the data say too little for this model, so raise smoothing or use fewer attributes."
         ]
 
-# %% ../nbs/28_solver.ipynb #f642fa9a
+# %% ../nbs/28_solver.ipynb #1ce60e5e
 _RACE_PEOPLE, _RACE_ITERATIONS, AGREEMENT = 10_000, 1500, 0.95
 
 
@@ -190,7 +190,7 @@ def solve(
             climb, notes["starts"] = _race(problem, blank, candidates, penalty, bar.update)
         climb.run(problem.max_iter, slack, bar.update)
     return Solution(
-        climb.model, pd.DataFrame(climb.ascent.rows).set_index("iteration"), climb.problems(), notes
+        climb.model, pd.DataFrame(climb.ascent.rows).set_index("iteration"), climb.problems(slack), notes
     )
 
 # %% ../nbs/28_solver.ipynb #2d483f58

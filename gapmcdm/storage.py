@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['load']
 
-# %% ../nbs/43_storage.ipynb #e0cdd65e
+# %% ../nbs/43_storage.ipynb #d9334256
 import json
 import os
 from pathlib import Path
@@ -13,9 +13,11 @@ from typing import Any
 
 from .classical import CDM
 from .estimator import FORMAT, DiagnosisModel
+from .partial import GaPMCDM
+from .pmcdm import PMCDM
 
-# %% ../nbs/43_storage.ipynb #cf1b7a2c
-_MODELS = {model.__name__: model for model in (CDM,)}
+# %% ../nbs/43_storage.ipynb #59eed650
+_MODELS = {model.__name__: model for model in (GaPMCDM, PMCDM, CDM)}
 _MAX_BYTES = 2**30
 
 

@@ -8,7 +8,10 @@ from joblib import parallel_config
 from pandas.testing import assert_frame_equal
 from sklearn.exceptions import FitFailedWarning
 
+from gapmcdm.classical import CDM
 from gapmcdm.parallel import run_tasks
+from gapmcdm.selection import compare
+from gapmcdm.simulation import cyclic_q, gapm_truth
 from gapmcdm.studies import design, read_study, run_study
 
 dask = pytest.importorskip("dask")
@@ -54,6 +57,20 @@ def test_a_study_that_loses_a_worker_equals_the_local_one(lose_a_worker, tmp_pat
         remote = run_study(*arguments, tmp_path, settings=settings)
     assert_frame_equal(remote, run_study(*arguments, settings=settings, n_jobs=1), check_exact=True)
     assert_frame_equal(read_study(tmp_path), remote, check_exact=True)
+
+
+def test_a_comparison_that_loses_a_worker_equals_the_local_one(lose_a_worker):
+    class Doomed(CDM):
+        def fit(self, y):
+            lose_a_worker()
+            return super().fit(y)
+
+    q, rng = cyclic_q(12, 2), np.random.default_rng(0)
+    y, _ = gapm_truth(q, 0.3, rng).sample(500, rng)
+    models = {rule: Doomed(q, rule=rule, n_starts=2) for rule in ("dina", "gdina")}
+    with parallel_config(backend="dask"):
+        remote = compare(models, y, n_splits=4)
+    assert_frame_equal(remote.scores_, compare(models, y, n_splits=4, n_jobs=1).scores_, check_exact=True)
 
 
 def test_a_task_that_kills_every_worker_it_meets_is_reported(client):

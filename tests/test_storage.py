@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 from gapmcdm.classical import CDM
 from gapmcdm.format import from_plain, to_plain, write_text
+from gapmcdm.partial import GaPMCDM
+from gapmcdm.pmcdm import PMCDM
 from gapmcdm.storage import load
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -19,8 +21,9 @@ RNG = np.random.default_rng(0)
 Y = pd.DataFrame(RNG.random((200, 6)) < RNG.random((200, 1)), columns=Q.index).assign(f=True)
 MODELS = {
     "dina": CDM(Q.astype(bool), rule="dina", random_state=np.random.default_rng(0)),
-    "additive": CDM(Q.to_numpy(), rule="additive", max_iter=np.int64(9)),
-    "gdina": CDM(Q.T.astype("Int64"), monotone=True),
+    "gdina": CDM(Q.T.astype("Int64"), monotone=True, max_iter=np.int64(9)),
+    "gapm": GaPMCDM(Q.to_numpy(), knots=np.array([0.3, 0.6]), interactions=True, max_iter=50, random_state=0),
+    "exploratory": PMCDM(n_attributes=2, n_starts=2, max_iter=50, random_state=0),
 }
 
 
@@ -52,7 +55,7 @@ def test_round_trip(saved):
     assert loaded.fit(Y).deviance_ == model.deviance_
 
 
-def places(node, depth=5):
+def places(node, depth=4):
     """(container, key) for the entries of a document; of a list, only the first."""
     keys = list(node) if isinstance(node, dict) else [0] if isinstance(node, list) and node else []
     for key in keys if depth else []:

@@ -1,0 +1,140 @@
+"""The command line and the report that it writes."""
+
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gapmcdm as gm
+from gapmcdm import cli, report
+from gapmcdm.simulation import cyclic_q, gapm_truth, graded_sample
+
+TRUTH = gapm_truth(cyclic_q(8, 2), 0.3, np.random.default_rng(0))
+Y = TRUTH.sample(400, np.random.default_rng(1))[0]
+RATINGS = graded_sample(TRUTH, 400, 4, np.random.default_rng(2))[0]
+FIT = "fit y.csv --q q.csv --out out"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Y.to_csv("y.csv", index=False)
+    RATINGS.to_csv("ratings.csv", index=False)
+    TRUTH.q.to_csv("q.csv", index_label="item")
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr(cli, "write_report", lambda *args, **options: [])
+
+
+def run(command):
+    return cli.main(command.split())
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(Path(path).read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_names_stay_text_everywhere():
+    items = {"item01": "=1+1", "item02": "<script>x</script>", "item03": r"$\bad{$", "item04": "Größe & co"}
+    Y.rename(columns=items, index=lambda i: f"@{i:03d}").to_csv("y.csv", index_label="id")
+    TRUTH.q.rename(index=items, columns={"A1": "=A1", "A2": "<b>$2$"}).to_csv("q.csv", index_label="item")
+    assert run(FIT) == 0
+    scores, weights = (pd.read_csv(f"out/{name}.csv", index_col=0) for name in ("scores", "weights"))
+    assert list(scores.index[:2]) == ["'@000", "'@001"] and len(scores) == len(Y)
+    assert list(scores.columns[:3]) == ["'=A1", "<b>$2$", "'=A1_sd"]
+    assert list(weights.index[:4]) == ["'=1+1", *list(items.values())[1:]]
+    page = Page("out/report.html")
+    assert all(name in page.text for name in items.values()) and "Left out" not in page.text
+    assert not {"script", "b", "link"} & {tag for tag, _ in page.tags}
+    assert all(
+        re.match("data:|#", link) for _, a in page.tags for link in (a.get("src"), a.get("href")) if link
+    )
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit y.csv --attributes 1",
+        "fit y.csv --attributes 2 --model pm",
+        "fit y.csv --q q.csv --model classical --rule dina",
+        "fit ratings.csv --q q.csv --ordinal --interactions --basis ispline --degree 2 --knots 0.3,0.6",
+    ],
+)
+def test_every_model_gets_a_report_and_scores_again(command):
+    assert run(command + " --out out") == 0
+    page = Page("out/report.html")
+    assert "The reliability of the scores" in page.text and sum(tag == "img" for tag, _ in page.tags) > 8
+    assert run(f"score out/model.json {command.split()[1]} --out again.csv") == 0
+    assert Path("again.csv").read_text() == Path("out/scores.csv").read_text()
+
+
+def test_flags_reach_the_reader_and_the_model(no_report, capsys):
+    table = RATINGS.assign(age=40, w=np.tile([1, 2], 200))
+    table.iloc[5, :8] = 9
+    table.to_csv("y.csv", index=False, sep=";")
+    assert run(FIT + " --drop age --weight w --missing 9 --cut 3 --seed 5 --smoothing 0.5 --knots 4") == 0
+    assert capsys.readouterr().err.count("no answers") == 1
+    y = (RATINGS >= 3).mask(table.iloc[:, :8] == 9).astype(float)
+    with pytest.warns(gm.DataWarning):
+        model = gm.GaPMCDM(q=TRUTH.q, random_state=5, smoothing=0.5, knots=4).fit(y, sample_weight=table.w)
+    assert gm.load("out/model.json").deviance_ == model.deviance_
+    assert pd.read_csv("out/scores.csv").loc[5, ["row", "A1"]].tolist() == [6, 0.5]
+
+
+@pytest.mark.parametrize(
+    "command, message",
+    [
+        ("fit nothing.csv --q q.csv --out out", "nothing.csv"),
+        ("fit ratings.csv --q q.csv --out out", "--cut"),
+        ("fit y.csv --q ratings.csv --out out", "ratings.csv"),
+        ("fit y.csv --attributes 0 --out out", "attributes"),
+        (FIT + " --knots fine", "knots must be"),
+        (FIT + " --rule dina", "--rule does not apply"),
+        ("fit y.csv --q q.csv --out y.csv", "is a file"),
+        ("score q.csv y.csv --out s.csv", "q.csv"),
+        ("score model.json y.csv --out y.csv --overwrite", "one of the inputs"),
+    ],
+)
+def test_bad_input_gets_one_message_and_writes_nothing(command, message, capsys):
+    assert run(command) == 2
+    assert message in capsys.readouterr().err
+    assert sorted(path.name for path in Path().iterdir()) == ["q.csv", "ratings.csv", "y.csv"]
+
+
+def test_results_are_replaced_only_when_asked(no_report):
+    Path("out").mkdir()
+    Path("out/scores.csv").write_text("mine")
+    assert run(FIT) == 2 and Path("out/scores.csv").read_text() == "mine"
+    assert run(FIT + " --overwrite") == 0 and Path("out/scores.csv").read_text().startswith("row,A1")
+
+
+def test_ctrl_c_during_the_report_keeps_the_scores(monkeypatch):
+    def interrupt(*args, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cli, "write_report", interrupt)
+    assert run(FIT) == 130 and len(pd.read_csv("out/scores.csv")) == len(Y)
+
+
+def test_a_large_report_says_what_it_left_out(monkeypatch):
+    monkeypatch.setattr(report, "MAX_PEOPLE", 300)
+    monkeypatch.setattr(report, "MAX_CURVES", 2)
+    with pytest.warns(UserWarning, match="not converged"):
+        model = gm.GaPMCDM(q=TRUTH.q, max_iter=100).fit(Y)
+    concerns = gm.write_report(model, Y, "report.html")
+    text = Page("report.html").text
+    assert "not converged" in concerns[0] and "300 of the 400 people" in text and "2 of the 8 items" in text
