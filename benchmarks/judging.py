@@ -48,7 +48,7 @@ def summarised(
     experiment: Any, factors: dict, name: str, replications: int, jobs: int | None
 ) -> pd.DataFrame:
     results = run_study(
-        experiment, design(**factors), replications, ROOT / ".runs" / name, seed=7, n_jobs=jobs
+        experiment, design(**factors), replications, ROOT / ".runs" / name, seed=8, n_jobs=jobs
     )
     return summarise_study(results, list(factors))
 

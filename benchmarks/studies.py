@@ -64,12 +64,13 @@ def promis() -> tuple[pd.DataFrame, dict]:
 def choose_k(seed: int, N: int) -> dict[str, Any]:
     rng = np.random.default_rng(seed)
     y = gapm_truth(paper_q(3), 0.0, rng).sample(N, rng)[0]
-    return {"chosen": select_n_attributes(gm.GaPMCDM(), y, range(1, 6), n_splits=5, n_jobs=1).best_}
+    result = select_n_attributes(gm.GaPMCDM(n_starts=1), y, range(1, 6), n_splits=5, n_jobs=1)
+    return {"chosen": result.best_, "highest": result.table_.log_likelihood.idxmax()}
 
 
 def true_k(name: str, replications: int, jobs: int | None) -> pd.DataFrame:
     results = run_study(choose_k, design(N=[3000]), replications, ROOT / ".runs" / name, n_jobs=jobs)
-    return results[["replication", "chosen"]]
+    return results[["replication", "chosen", "highest"]]
 
 
 ONE = {"truth": ["aPM", "GaPM"], **PAPER_CELLS}

@@ -29,7 +29,7 @@ from .report import write_report
 from .simulation import gapm_truth, paper_q
 from .storage import load
 
-# %% ../nbs/47_cli.ipynb #acd39235
+# %% ../nbs/47_cli.ipynb #f49256ab
 def _as_text(name: Any) -> Any:
     formula = (
         isinstance(name, str) and re.match(r"\s*[=+\-@]|[\t\r]", name) and not re.fullmatch(r"-\d+", name)
@@ -48,12 +48,9 @@ def _write_table(path: Path, table: pd.DataFrame, row_name: str) -> None:
 def _write_scores(path: Path, model: DiagnosisModel, y: pd.DataFrame) -> None:
     table = model.posterior(y)
     table.columns = pd.Index([name if kind == "mean" else f"{name}_{kind}" for kind, name in table.columns])
-    if y.index.name is None and y.index.equals(pd.RangeIndex(len(y))):
-        _write_table(path, table.set_axis(y.index + 1), "row")
-    else:
-        _write_table(path, table, "person")
+    _write_table(path, table, "person")
 
-# %% ../nbs/47_cli.ipynb #411df1c1
+# %% ../nbs/47_cli.ipynb #12b93da7
 _RESULTS = ("scores.csv", "weights.csv", "model.json", "report.html")
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
@@ -88,7 +85,10 @@ def _read(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.Series | None]:
     names = inspect.signature(read_responses).parameters
     given = {name: value for name, value in vars(options).items() if name in names and value is not None}
     result = read_responses(options.responses, **given)
-    return result if isinstance(result, tuple) else (result, None)
+    y, weights = result if isinstance(result, tuple) else (result, None)
+    if y.index.name is None and y.index.equals(pd.RangeIndex(len(y))):  # no ids: count the rows from 1
+        y.index = pd.RangeIndex(1, len(y) + 1, name="row")
+    return y, None if weights is None else weights.set_axis(y.index)
 
 
 def _estimator(options: argparse.Namespace) -> Any:

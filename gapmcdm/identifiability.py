@@ -206,7 +206,7 @@ class Identifiability:
         ]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
-# %% ../nbs/36_identifiability.ipynb #a6021497
+# %% ../nbs/36_identifiability.ipynb #ee18c076
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -224,7 +224,10 @@ def _describe_condition(report: Identifiability, n_items: int, n_attributes: int
             f"Generic identifiability is established: the sufficient condition holds with {knots}. {limits}"
         ]
     if report.shortfall is None:
-        lack = f"It needs {least:,} items for {_count(n_attributes, 'attribute')}: {least - n_items:,} more than the test has."
+        lack = (
+            f"It needs {least:,} items for {_count(n_attributes, 'attribute')}: "
+            f"{least - n_items:,} more than the test has."
+        )
     else:
         wanted = [f"'{name}' lacks {_count(n, 'item')}" for name, n in report.shortfall.items() if n]
         lack = f"Counting new items that measure one attribute each, {', '.join(wanted)}."
@@ -238,9 +241,15 @@ def _describe_condition(report: Identifiability, n_items: int, n_attributes: int
 
 def _describe_count(report: Identifiability) -> str:
     patterns = f"{report.n_patterns:,}" if report.n_patterns < 10**12 else "over a trillion"
-    text = f"There are {report.n_parameters:,} parameters, and the response patterns have {patterns} free probabilities."
+    text = (
+        f"There are {report.n_parameters:,} parameters, and the response "
+        f"patterns have {patterns} free probabilities."
+    )
     if report.overparameterised:
-        text += " With more parameters than that, the model is not identifiable: add items, or simplify the model."
+        text += (
+            " With more parameters than that, the model is not identifiable: add "
+            "items, or simplify the model."
+        )
     return text
 
 
@@ -296,7 +305,7 @@ def _check_design(
     )
     return replace(report, findings=[*_describe_condition(report, n_items, k), _describe_count(report)])
 
-# %% ../nbs/36_identifiability.ipynb #87e334ab
+# %% ../nbs/36_identifiability.ipynb #51f8fe43
 def _check_fit(fitted: DiagnosisModel, y: Any, sample_weight: Any) -> Identifiability:
     fitted._check_fitted()
     if isinstance(fitted, CDM):
@@ -320,7 +329,10 @@ def _check_fit(fitted: DiagnosisModel, y: Any, sample_weight: Any) -> Identifiab
         )
         report = replace(report, established=False, findings=[caveat, *report.findings[1:]])
     if size > MAX_PARAMETERS:
-        skipped = f"The numerical check was not run: its matrix would have {size:,} rows, and the limit is {MAX_PARAMETERS:,}."
+        skipped = (
+            f"The numerical check was not run: its matrix would have {size:,} rows, "
+            f"and the limit is {MAX_PARAMETERS:,}."
+        )
         return replace(report, findings=[*report.findings, skipped])
     errors, n_determined = _examine(fitted, y, sample_weight, n_parameters)
     findings = report.findings + _describe_errors(errors, n_determined, n_parameters)

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['N_DRAWS', 'log_likelihood_numpy', 'lattice', 'Inference', 'infer', 'predict', 'posterior_draws']
 
-# %% ../nbs/24_likelihood.ipynb #b611c2e8
+# %% ../nbs/24_likelihood.ipynb #27fa0955
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtr
+from scipy.special import logsumexp
 
 from .copula import prior_summary
 from gapmcdm.density import (

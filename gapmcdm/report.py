@@ -124,7 +124,7 @@ class _Case:
         except ValueError as error:
             return None, [f"There are no intervals: {error}"]
 
-# %% ../nbs/46_report.ipynb #68af8edb
+# %% ../nbs/46_report.ipynb #1aefe844
 def _scores(case: _Case, section: _Section) -> None:
     model, reliability = case.model, case.diagnostics.reliability
     if isinstance(model, GaPMCDM):
@@ -154,7 +154,7 @@ def _structure(case: _Case, section: _Section) -> None:
         "correlate highly the weights are uncertain, so read the 95% intervals before acting on one.",
         *reasons,
     ]
-    size = (11, 1.9 + 0.35 * k) if n_items > 12 else (max(5, 2.5 + 0.55 * k), 1.5 + 0.3 * max(n_items, k))
+    size = (min(11, 3 + 0.8 * k), min(1.4 + min(0.2 * n_items, 4 + 0.11 * n_items), 30))
     section.figures.append(_picture("The weights of the items", plots.weights, size, model))
     section.tables["Weights"] = model.weights_.where(model.q_ == 1) if bands is None else bands.weights
     if k > 1:

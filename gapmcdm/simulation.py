@@ -69,19 +69,19 @@ def cyclic_q(n_items: int, n_attributes: int) -> pd.DataFrame:
         [[(j + s) % n_attributes for s in range(size)] for j, size in enumerate(sizes)], n_attributes
     )
 
-# %% ../nbs/15_simulation.ipynb #6a775c00
+# %% ../nbs/15_simulation.ipynb #a735c632
 def _beta(rng: np.random.Generator) -> Curve:
     return partial(betainc, *[(3, 3), (1 / 3, 1 / 3), (1, 3), (3, 1)][rng.integers(4)])
 
 
 def _step(rng: np.random.Generator) -> Curve:
     at, low, high = rng.uniform(0.25, 0.75), rng.uniform(0.05, 0.25), rng.uniform(0.75, 0.95)
-    return partial(np.interp, xp=[at - 0.02, at + 0.02], fp=[low, high])
+    return lambda u: np.interp(u, [at - 0.02, at + 0.02], [low, high])
 
 
 def _plateau(rng: np.random.Generator) -> Curve:
     start, level = rng.uniform(0.15, 0.4), rng.uniform(0.35, 0.65)
-    return partial(np.interp, xp=[0, start, start + 0.4, 1], fp=[0, level, level, 1])
+    return lambda u: np.interp(u, [0, start, start + 0.4, 1], [0, level, level, 1])
 
 
 def _floor(rng: np.random.Generator) -> Curve:

@@ -6,7 +6,7 @@
 __all__ = ['limit_threads', 'thread_count', 'single_threaded_blas', 'map_threads', 'take_task', 'finish_task', 'run_together',
            'progress_bar']
 
-# %% ../nbs/21_threads.ipynb #9618c29c
+# %% ../nbs/21_threads.ipynb #42315522
 import ctypes
 import os
 import sys
@@ -22,11 +22,10 @@ import numpy as np
 from joblib import cpu_count
 from llvmlite import binding
 from numba import types
-from numba.extending import intrinsic
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from .vectors import inline
+from .vectors import inline, intrinsic
 
 # %% ../nbs/21_threads.ipynb #21fb5c0f
 _local = threading.local()

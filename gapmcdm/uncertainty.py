@@ -167,7 +167,7 @@ def _bootstrap(
         )
     return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
 
-# %% ../nbs/38_uncertainty.ipynb #8ceb56c5
+# %% ../nbs/38_uncertainty.ipynb #76fc3bcf
 def as_problem(
     model: DiagnosisModel, y: Any, sample_weight: Any, random_state: Any, n_jobs: int | None
 ) -> Problem:
@@ -187,6 +187,14 @@ def as_problem(
     return problem
 
 
+def _share_limits(share: np.ndarray, error: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """The union of the symmetric interval and Wilson's, which leans away from 0 and 1."""
+    symmetric = share + reach * error
+    lean = (reach * error) ** 2 / np.maximum(share * (1 - share), 1e-6)
+    wilson = (share + lean / 2 + np.sign(reach) * np.sqrt((reach * error) ** 2 + lean**2 / 4)) / (1 + lean)
+    return np.clip([np.minimum(symmetric[0], wilson[0]), np.maximum(symmetric[1], wilson[1])], 0, 1)
+
+
 def _laplace(model: DiagnosisModel, problem: Problem, level: float, curves: pd.Series) -> np.ndarray:
     if not isinstance(model, PartialMasteryModel):
         raise ValueError('A classical model needs method="bootstrap".')
@@ -199,7 +207,7 @@ def _laplace(model: DiagnosisModel, problem: Problem, level: float, curves: pd.S
     errors, pair_errors = laplace_errors(fit, problem, _light_penalty(model), quantities)
     reach, pairs = ndtri((1 + level) / 2) * np.array([[-1], [1]]), _pairs(fit.copula.correlation)
     fisher = np.arctanh(pairs) + reach * pair_errors / (1 - pairs**2)
-    return np.hstack([np.clip(quantities(fit) + reach * errors, 0, 1), np.tanh(fisher)])
+    return np.hstack([_share_limits(quantities(fit), errors, reach), np.tanh(fisher)])
 
 
 def intervals(

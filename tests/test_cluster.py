@@ -10,9 +10,11 @@ from sklearn.exceptions import FitFailedWarning
 
 from gapmcdm.classical import CDM
 from gapmcdm.parallel import run_tasks
+from gapmcdm.partial import GaPMCDM
 from gapmcdm.selection import compare
 from gapmcdm.simulation import cyclic_q, gapm_truth
 from gapmcdm.studies import design, read_study, run_study
+from gapmcdm.uncertainty import intervals
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -71,6 +73,15 @@ def test_a_comparison_that_loses_a_worker_equals_the_local_one(lose_a_worker):
     with parallel_config(backend="dask"):
         remote = compare(models, y, n_splits=4)
     assert_frame_equal(remote.scores_, compare(models, y, n_splits=4, n_jobs=1).scores_, check_exact=True)
+
+
+def test_the_bootstrap_equals_the_local_one(client):
+    q, rng = cyclic_q(8, 2), np.random.default_rng(0)
+    y, _ = gapm_truth(q, 0.3, rng).sample(300, rng)
+    arguments, settings = (GaPMCDM(q, random_state=0).fit(y), y), {"method": "bootstrap", "n_resamples": 4}
+    with parallel_config(backend="dask"):
+        remote = intervals(*arguments, **settings)
+    assert_frame_equal(remote.curves, intervals(*arguments, **settings, n_jobs=1).curves, check_exact=True)
 
 
 def test_a_task_that_kills_every_worker_it_meets_is_reported(client):

@@ -146,6 +146,26 @@ def test_the_one_standard_error_rule():
         assert result.best_ == expected and result.table_.index[result.table_.selected] == [expected]
 
 
+@pytest.mark.parametrize("lead, expected", [(0.2, 2), (0.4, 3)])
+def test_a_tie_goes_to_fewer_attributes(lead, expected):
+    fixed = {
+        "n_train": 400,
+        "n_test": 100,
+        "test_weight": 100,
+        "converged": True,
+        "warnings": "",
+        "error": "",
+    }
+    means = {1: -50, 2: 0, 3: lead}
+    scores = pd.DataFrame(
+        {"model": k, "split": r, "log_likelihood": means[k] - r} | fixed for k in means for r in range(3)
+    )
+    result = selection.Selection(
+        selection.Comparison(scores, 0.95), "n_attributes", {k: k for k in means}, False
+    )
+    assert result.best_ == expected
+
+
 def test_knots_are_ordered_by_number_and_returned_as_given():
     many = [0.2, 0.4, 0.6, 0.8]
     result = select_knots(Coins(), Y, ["boundary", many, 2], n_splits=3)
