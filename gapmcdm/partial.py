@@ -51,7 +51,7 @@ def _check_room(model: Model, n_people: int) -> None:
             "Fit a random sample of the people, then score everyone with transform."
         )
 
-# %% ../nbs/31_gapmcdm.ipynb #dae47b21
+# %% ../nbs/31_gapmcdm.ipynb #abd7bde4
 def _model_state(model: Model) -> dict[str, Any]:
     basis = model.basis
     return {
@@ -66,6 +66,7 @@ def _model_state(model: Model) -> dict[str, Any]:
 
 
 def _read_product(factors: list[Any], complement: bool, n_attributes: int) -> Product:
+    read_array({"products": factors or np.empty((0, 3))}, "products", (None, 3))
     read = tuple(
         (as_count(k, "a product's attribute", 0, n_attributes - 1), float(a), float(b)) for k, a, b in factors
     )
@@ -76,10 +77,10 @@ def _read_product(factors: list[Any], complement: bool, n_attributes: int) -> Pr
 
 def _read_model(state: dict[str, Any], n_items: int, k: int, free: bool) -> Model:
     products = tuple(_read_product(factors, complement, k) for factors, complement in state["products"])
-    simplex = read_array(state, "simplex", (len(products),), low=0).astype(int)
+    simplex = read_array(state, "simplex", (len(products),), 0, len(products)).astype(int)
     basis = Basis(
         k,
-        resolve_knots(state["knots"]),
+        resolve_knots(read_array(state, "knots", (None,))),
         as_count(state["degree"], "degree", high=3),
         products,
         tuple(simplex.tolist()),
@@ -91,13 +92,15 @@ def _read_model(state: dict[str, Any], n_items: int, k: int, free: bool) -> Mode
         or not np.allclose(basis.normalise(weights), weights)
     ):
         raise ValueError("each item's 'weights' should sum to one")
-    copula = Copula(read_array(state, "mean", (k,)), read_array(state, "cholesky", (k, k)), free)
+    copula = Copula(
+        read_array(state, "mean", (k,), -50, 50), read_array(state, "cholesky", (k, k), -50, 50), free
+    )
     standard = np.allclose(np.diag(copula.covariance), 1) and not copula.mean.any()
-    if np.triu(copula.cholesky, 1).any() or np.diag(copula.cholesky).min() <= 0 or not (free or standard):
+    if np.triu(copula.cholesky, 1).any() or np.diag(copula.cholesky).min() < 1e-4 or not (free or standard):
         raise ValueError("'mean' and 'cholesky' do not describe the model's copula")
     return Model(basis, weights > 0, weights, copula)
 
-# %% ../nbs/31_gapmcdm.ipynb #75c3b960
+# %% ../nbs/31_gapmcdm.ipynb #e5c79584
 def _as_amount(value: Any, name: str, hint: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1e6:
         raise ValueError(f"{name} must be {hint}; got {value!r}.")
@@ -261,6 +264,9 @@ class PartialMasteryModel(DiagnosisModel):
         self._model = _read_model(state, len(self._steps.item), len(self.attributes_), self._parametric)
         self.smoothing_, self.starts_ = float(read_array(state, "smoothing", (), low=0)), state["starts"]
         self._lightness = float(read_array(state, "lightness", (), low=0, high=1))
+        for name in "starts", "smoothing_scores":
+            for column, values in ({} if state[name] is None else state[name]).items():
+                read_array({column: values * 1}, column, (None,))
         scores = state["smoothing_scores"]
         self.smoothing_scores_ = None if scores is None else scores.set_index("smoothing")["log_likelihood"]
 

@@ -26,7 +26,7 @@ from .steps import Steps, step_importance
 from .threads import single_threaded_blas
 from .uncertainty import as_problem, laplace_errors
 
-# %% ../nbs/39_qvalidation.ipynb #26f9f5e2
+# %% ../nbs/39_qvalidation.ipynb #455f36ae
 _KNOTS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
@@ -51,7 +51,8 @@ def _effects(problem: Problem, steps: Steps, loadings: np.ndarray) -> tuple[np.n
     def effects(fit: Model) -> np.ndarray:
         return steps.by_item((fit.ramp_weights @ inner).T * importance).T
 
-    return effects(solution.model), laplace_errors(solution.model, problem, penalty, effects)[0]
+    errors = laplace_errors(solution.model, problem, penalty, effects)[0]
+    return effects(solution.model), errors.max(axis=1, keepdims=True).repeat(errors.shape[1], axis=1)
 
 # %% ../nbs/39_qvalidation.ipynb #c2b2ac60
 SMALL, CLEAR = 0.08, 0.15

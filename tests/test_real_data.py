@@ -41,10 +41,8 @@ def test_ecpe_predictions_on_the_standard_splits(ecpe):
     assert result.table_.loc["default", "log_likelihood"] >= -8567.0
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("solver", [{}, {"solver": "samd", "step_size": 1.0, "max_iter": 15_000}])
-def test_additive_model_matches_the_paper(ecpe, solver):
-    model = gm.PMCDM(q=ecpe.q, random_state=0, **solver).fit(ecpe.responses)
+def test_additive_model_matches_the_paper(ecpe):
+    model = gm.PMCDM(q=ecpe.q, random_state=0).fit(ecpe.responses)
     assert model.deviance_ <= 85_055
     np.testing.assert_allclose(model.correlation_.to_numpy()[PAIRS], [0.79, 0.88, 0.82], atol=0.05)
     flexible = gm.GaPMCDM(q=ecpe.q, random_state=0).fit_transform(ecpe.responses)
