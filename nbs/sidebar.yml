@@ -2,6 +2,10 @@
 website:
   sidebar:
     contents:
+      - section: Start here
+        contents:
+          - index.ipynb
+          - 00_tutorial.ipynb
       - section: The model
         contents:
           - 10_responses.ipynb
@@ -36,18 +40,34 @@ website:
           - 35_selection.ipynb
           - 36_identifiability.ipynb
           - 37_diagnostics.ipynb
+          - 38_uncertainty.ipynb
+          - 39_qvalidation.ipynb
       - section: In and out
         contents:
           - 40_tables.ipynb
           - 41_reading.ipynb
           - 42_datasets.ipynb
           - 43_storage.ipynb
-          - 44_plots.ipynb
-          - 47_canvas.ipynb
+          - 44_canvas.ipynb
+          - 45_plots.ipynb
+          - 46_report.ipynb
+          - 47_cli.ipynb
           - 49_api.ipynb
       - section: Studies
         contents:
           - 50_studies.ipynb
           - 51_experiments.ipynb
+          - 52_simulation_one.ipynb
+          - 53_simulation_two.ipynb
           - 54_ecpe.ipynb
           - 55_promis.ipynb
+          - 56_benchmarks.ipynb
+      - section: Beyond the paper
+        contents:
+          - 60_ordinal.ipynb
+          - 61_smooth_curves.ipynb
+          - 62_interactions.ipynb
+      - section: Reference
+        contents:
+          - 70_reference.ipynb
+          - 71_from_r.ipynb
