@@ -100,7 +100,7 @@ def _read_model(state: dict[str, Any], n_items: int, k: int, free: bool) -> Mode
         raise ValueError("'mean' and 'cholesky' do not describe the model's copula")
     return Model(basis, weights > 0, weights, copula)
 
-# %% ../nbs/31_gapmcdm.ipynb #e5c79584
+# %% ../nbs/31_gapmcdm.ipynb #d486e992
 def _as_amount(value: Any, name: str, hint: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1e6:
         raise ValueError(f"{name} must be {hint}; got {value!r}.")
@@ -196,7 +196,7 @@ class PartialMasteryModel(DiagnosisModel):
     def _solve_samd(self, problem: Problem, blank: Model) -> Solution:
         if self.smoothing not in ("auto", 0):
             raise ValueError('solver="samd" is unpenalised. Leave smoothing out, or use the default solver.')
-        step_size = (0.3 if self._parametric else 1.0) if self.step_size is None else self.step_size
+        step_size = (2.0 if self._parametric else 1.0) if self.step_size is None else self.step_size
         if _as_amount(step_size, "step_size", "a positive number") == 0:
             raise ValueError("step_size must be a positive number; got 0.")
         self.smoothing_, candidates = 0.0, self._candidates(problem, 1)

@@ -15,12 +15,12 @@ from .families import parametric_model
 from .model import Model
 from .partial import PartialMasteryModel
 
-# %% ../nbs/32_pmcdm.ipynb #37e2998f
+# %% ../nbs/32_pmcdm.ipynb #ed4e686b
 class PMCDM(PartialMasteryModel):
     """A parametric partial-mastery cognitive diagnosis model.
 
     `rule` is `"additive"` (the aPM-CDM), `"dina"`, `"dino"` or `"gdina"`. Only the additive rule works
-    without a Q-matrix. The other settings are those of `GaPMCDM`; SA-MD's `step_size` is 0.3 by default.
+    without a Q-matrix. The other settings are those of `GaPMCDM`; SA-MD's `step_size` is 2 by default.
 
     A fit also gives `mean_` and `covariance_` of z, and each item's `guessing_` and `slipping_`.
     `weights_` are the attributes' shares of an item's rise, so an additive item's slopes are

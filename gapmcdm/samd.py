@@ -36,7 +36,10 @@ def mirror_step_numpy(model: Model, gradient: np.ndarray, gamma: float) -> np.nd
     w = new_alpha / new_alpha.sum(axis=1, keepdims=True) * new_theta / new_theta.sum(axis=2, keepdims=True)
     return w.reshape(len(w), -1)
 
-# %% ../nbs/26_samd.ipynb #cac8f1e1
+# %% ../nbs/26_samd.ipynb #f19a9c0e
+_FREE_COPULA_STEP = 0.1
+
+
 @inline
 def _growth(step: Vector) -> Vector:
     return exp(clip(step, -1.0, 1.0))
@@ -75,6 +78,7 @@ def samd_steps(
             return
         if block == COPULA:
             copula_gradient(state, 0.0)
+            gamma *= _FREE_COPULA_STEP if state.free else 1.0
             for a in range(k):
                 state.tables.mean[a] += state.free * gamma * state.copula_gradient[a, k]
                 for b in range(a + 1):

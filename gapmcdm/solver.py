@@ -54,7 +54,7 @@ class Problem:
         result = infer(model, self.codes, n_draws=256, n_threads=self.n_threads)
         return float(self.counts @ result.log_likelihood), float(np.linalg.norm(self.counts * result.error))
 
-# %% ../nbs/28_solver.ipynb #a0e2735b
+# %% ../nbs/28_solver.ipynb #01f67a18
 _FIRST_CHECK, _FIRST_LOOK = 450, 2000
 
 
@@ -63,7 +63,8 @@ class _Climb:
 
     def __init__(self, problem: Problem, start: Model, loadings: np.ndarray, penalty: Penalty) -> None:
         answers = np.count_nonzero(problem.codes >= 0, axis=1) @ problem.counts / problem.codes.shape[1]
-        self.tolerance = float(np.clip(0.35 / np.sqrt(answers), 0.004, 0.03))
+        self.tolerance = float(np.clip(0.35 / np.sqrt(answers), 0.005, 0.03))
+        self.coolest = float(np.clip(np.sqrt(3000 / answers), 0.3, 1.0))
         chains = problem.with_copies()
         z = starting_scores(chains.codes, loadings)
         self.ascent = Ascent(start, chains.codes, chains.counts, z, problem.seed, problem.n_threads)
@@ -71,15 +72,19 @@ class _Climb:
         self.window: list[Iterate] = []
         self.problem, self.level, self.next_look = problem, False, _FIRST_LOOK
 
+    def rate(self, t: int) -> float:
+        if t < 10:  # the chains find their feet first
+            return 0.0
+        return float(0.1 / np.sqrt(1 + t / 100) * np.clip(100 / t, self.coolest, 1.0))
+
     def run(self, max_iter: int, slack: float, tick: Callable[[int], object]) -> "_Climb":
         ascent = self.ascent
         while ascent.iteration < max_iter and not self.settled(slack):
             t = ascent.iteration
             count = min(5 if t < 10 else 20 if t < 150 else 50 * (1 + t // 1000), max_iter - t)
-            rate = 0.0 if t < 10 else 0.1 / np.sqrt(1 + t / 100)  # the chains find their feet first
             penalty = relaxed(self.penalty, ascent.model(self.window[-1]) if self.window else ascent.start)
             self.window.append(
-                ascent.advance(adam_steps, count, penalty, self.memory, float(rate), tick=tick)
+                ascent.advance(adam_steps, count, penalty, self.memory, self.rate(t), tick=tick)
             )
             while sum(iterate.length for iterate in self.window[1:]) >= 2 / 3 * ascent.iteration:
                 del self.window[0]
