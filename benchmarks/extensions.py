@@ -116,8 +116,8 @@ if __name__ == "__main__":
     main(
         {
             "ordinal_ranking": (partial(summarised, ranking, 1000), 10),
-            "ordinal_promis": (partial(splits, promis_ordinal), 4),
-            "interactions": (partial(summarised, interaction, 3000), 10),
-            "fractions_splits": (partial(splits, fractions), 6),
+            "ordinal_promis": (partial(splits, promis_ordinal), 10),
+            "interactions": (partial(summarised, interaction, 3000), 20),
+            "fractions_splits": (partial(splits, fractions), 20),
         }
     )

@@ -54,7 +54,7 @@ def summarised(
 
 
 if __name__ == "__main__":
-    cells = {"true weights": ["equal", "unequal"], "sigma": [0.0, 0.7], "N": [1000]}
+    cells = {"true weights": ["equal", "unequal"], "sigma": [0.0, 0.7], "N": [1000, 3000]}
     main(
         {
             "coverage": (partial(summarised, coverage, cells), 30),

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MAX_PARAMETERS', 'n_coordinates', 'check_information_size', 'scores_from_draws', 'score_pairs', 'representative_rows',
-           'information', 'simplex_room', 'parameter_room', 'Spectrum', 'spectrum']
+           'information_blocks', 'information', 'simplex_room', 'parameter_room', 'Spectrum', 'spectrum']
 
 # %% ../nbs/29_information.ipynb #e0c6cf4f
 from collections.abc import Iterator
@@ -79,7 +79,7 @@ def score_pairs(
         )
         yield batch, first, second
 
-# %% ../nbs/29_information.ipynb #4d6dc344
+# %% ../nbs/29_information.ipynb #33480563
 _MOST_ROWS = 20_000
 
 
@@ -96,6 +96,24 @@ def representative_rows(
     return codes[first[totals > 0]], totals[totals > 0]
 
 
+def information_blocks(
+    model: Model,
+    codes: np.ndarray,
+    counts: np.ndarray,
+    blocks: list[slice],
+    seed: int = 0,
+    n_threads: int = 1,
+) -> list[np.ndarray]:
+    """The `blocks` on the diagonal of the information matrix."""
+    codes, counts = representative_rows(codes, counts, seed)
+    n_draws = 2 ** int(np.clip(np.log2(2**19 / len(codes)), 8, 13))
+    totals = [np.zeros((block.stop - block.start,) * 2) for block in blocks]
+    for rows, first, second in score_pairs(model, codes, n_draws, seed=seed, n_threads=n_threads):
+        for total, block in zip(totals, blocks, strict=True):
+            total += (first[:, block].T * counts[rows]) @ second[:, block]
+    return [(total + total.T) / 2 for total in totals]
+
+
 def information(
     model: Model, codes: np.ndarray, counts: np.ndarray, *, seed: int = 0, n_threads: int = 1
 ) -> np.ndarray:
@@ -105,12 +123,7 @@ def information(
     """
     size = n_coordinates(model)
     check_information_size(size)
-    codes, counts = representative_rows(codes, counts, seed)
-    n_draws = 2 ** int(np.clip(np.log2(2**19 / len(codes)), 8, 13))
-    total = np.zeros((size, size))
-    for rows, first, second in score_pairs(model, codes, n_draws, seed=seed, n_threads=n_threads):
-        total += (first.T * counts[rows]) @ second
-    return (total + total.T) / 2
+    return information_blocks(model, codes, counts, [slice(0, size)], seed, n_threads)[0]
 
 # %% ../nbs/29_information.ipynb #a395d70e
 def simplex_room(size: int) -> np.ndarray:

@@ -86,16 +86,24 @@ def make_penalty(
 def _curves(model: Model) -> np.ndarray:
     return model.ramp_weights[model.mask[:, : model.basis.first_product : model.basis.n_ramps]]
 
-# %% ../nbs/16_penalty.ipynb #f11e6ba3
+# %% ../nbs/16_penalty.ipynb #54ebaf57
 def _roughness(model: Model, penalty: Penalty) -> float:
     gaps = np.log(_curves(model)) - penalty.centre
     return float((gaps @ penalty.precision * gaps).sum() / max(len(gaps), 1))
 
 
+def _interaction(model: Model) -> tuple[float, int]:
+    """The mean of a, and the number of items that may interact."""
+    items = model.mask[:, model.basis.first_product :].any(axis=1)
+    count = int(items.sum())
+    return float(-np.log(model.ramp_weights[items].sum(axis=(1, 2)) + 1e-300).sum() / max(count, 1)), count
+
+
 def relaxed(penalty: Penalty, model: Model) -> Penalty:
-    """`penalty` with the price of roughness that holds at `model`, for taking its gradient there."""
+    """`penalty` with the prices that hold at `model`, for taking its gradient there."""
     price = 0.1 + 1.1 / (1 + (_roughness(model, penalty) / 2) ** 2)
-    return penalty._replace(stiffness=penalty.stiffness * price)
+    additive = penalty.additive * (0.1 + 8 * float(np.exp(-10 * _interaction(model)[0])))
+    return penalty._replace(stiffness=penalty.stiffness * price, additive=additive)
 
 
 def log_prior(model: Model, penalty: Penalty) -> float:
@@ -104,8 +112,9 @@ def log_prior(model: Model, penalty: Penalty) -> float:
     items = (np.log(np.where(model.mask, model.weights, 1)) @ penalty.counts).sum()
     items += penalty.share * np.log(alpha).sum()
     rises = model.ramp_weights.sum(axis=2)
-    strength = penalty.additive - penalty.relative * np.count_nonzero(rises, axis=1)
-    items += strength @ np.log(rises.sum(axis=1) + 1e-300)
+    items -= penalty.relative * np.count_nonzero(rises, axis=1) @ np.log(rises.sum(axis=1) + 1e-300)
+    interaction, count = _interaction(model)
+    items -= penalty.additive * count * (0.1 * interaction - 0.8 * np.expm1(-10 * interaction))
     items -= penalty.stiffness * len(alpha) / 2 * (0.1 * roughness + 2.2 * np.arctan(roughness / 2))
     copula = model.copula
     log_scale = np.log(np.diag(copula.covariance)) / 2

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SMALL', 'CLEAR', 'QValidation', 'validate_q']
 
-# %% ../nbs/39_qvalidation.ipynb #fb97fef4
+# %% ../nbs/39_qvalidation.ipynb #d5038990
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,6 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .estimator import DiagnosisModel, Summary
-from .information import MAX_PARAMETERS, n_coordinates
 from .model import Model, additive_model
 from .partial import PartialMasteryModel
 from .penalty import make_penalty, prior_lightness
@@ -26,19 +25,13 @@ from .steps import Steps, step_importance
 from .threads import single_threaded_blas
 from .uncertainty import as_problem, laplace_errors
 
-# %% ../nbs/39_qvalidation.ipynb #455f36ae
+# %% ../nbs/39_qvalidation.ipynb #3fb73401
 _KNOTS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
 def _effects(problem: Problem, steps: Steps, loadings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The effect of every attribute on every item in a free fit, and its standard error."""
     blank = additive_model(np.ones_like(loadings[steps.item]), _KNOTS)
-    if n_coordinates(blank) > MAX_PARAMETERS:
-        raise ValueError(
-            f"Validation takes up to about {MAX_PARAMETERS // (len(_KNOTS) + 1):,} entries, counting each "
-            f"step of an ordered item, and this Q-matrix has {blank.mask.sum() // (len(_KNOTS) + 1):,}. "
-            "Fit and validate the test in parts."
-        )
     penalty = make_penalty(blank.basis, 1.0, True, False, prior_lightness(problem.codes, problem.counts))
     solution = solve(problem, blank, penalty, [loadings[steps.item]])
     for text in solution.problems:

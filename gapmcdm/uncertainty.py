@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['laplace_errors', 'Intervals', 'as_problem', 'intervals']
 
-# %% ../nbs/38_uncertainty.ipynb #3d6c3a95
+# %% ../nbs/38_uncertainty.ipynb #84f585fe
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -20,7 +21,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from .estimator import DiagnosisModel, Summary, as_count, as_seed
-from .information import MAX_PARAMETERS, information, n_coordinates
+from .information import MAX_PARAMETERS, information_blocks, n_coordinates
 from .model import Model
 from .parallel import run_tasks
 from .partial import GaPMCDM, PartialMasteryModel
@@ -31,42 +32,53 @@ from .solver import Problem, solve
 from .steps import step_importance
 from .threads import single_threaded_blas, thread_count
 
-# %% ../nbs/38_uncertainty.ipynb #2b641bee
-def _curvature(model: Model, problem: Problem, penalty: Penalty) -> np.ndarray:
-    basis, changes, priors = model.basis, [], []
-    roughness = np.zeros((len(basis.simplex),) * 2)
-    per_curve = relaxed(penalty, model).stiffness * penalty.precision
-    roughness[: basis.first_product, : basis.first_product] = np.kron(np.eye(basis.n_attributes), per_curve)
-    for weights, allowed in zip(model.weights, model.mask, strict=True):
-        w, together = weights[allowed], np.equal.outer(basis.simplex[allowed], basis.simplex[allowed])
-        changes.append(np.diag(w) - np.outer(w, w) * together)
-        imagined = (
-            together @ penalty.counts[allowed]
-            + penalty.share * allowed[: basis.first_product].sum() / basis.n_ramps
-        )
-        priors.append(imagined * changes[-1] + roughness[np.ix_(allowed, allowed)] + np.eye(len(w)) / 9)
-    copula = np.eye(n_coordinates(model) - model.mask.sum())
-    change = block_diag(*changes, copula)
-    seen = information(model, problem.codes, problem.counts, seed=problem.seed, n_threads=problem.n_threads)
-    return change @ seen @ change + block_diag(*priors, 3 * copula)
+# %% ../nbs/38_uncertainty.ipynb #b72bf532
+_BLOCK = 500
+
+
+def _item_prior(model: Model, penalty: Penalty, item: int) -> tuple[np.ndarray, np.ndarray]:
+    """One item's D, and its part of H that does not come from the data."""
+    basis, allowed = model.basis, model.mask[item]
+    w, together = model.weights[item, allowed], np.equal.outer(basis.simplex[allowed], basis.simplex[allowed])
+    n_curves = allowed[: basis.first_product].sum() // basis.n_ramps
+    change = np.diag(w) - np.outer(w, w) * together
+    prior = (together @ penalty.counts[allowed] + penalty.share * n_curves) * change + np.eye(len(w)) / 9
+    on_ramps = slice(n_curves * basis.n_ramps)
+    prior[on_ramps, on_ramps] += np.kron(np.eye(n_curves), penalty.stiffness * penalty.precision)
+    return change, prior
+
+
+def _factors(model: Model, problem: Problem, penalty: Penalty) -> Iterator[np.ndarray]:
+    """For each block of parameters, a matrix F with FF' the inverse of H. The copula ends the last."""
+    size, penalty = n_coordinates(model), relaxed(penalty, model)
+    starts = np.append(0, np.cumsum(model.mask.sum(axis=1)))
+    n_groups = 1 if size <= MAX_PARAMETERS else min(size // _BLOCK, len(model.mask))
+    groups = np.array_split(np.arange(len(model.mask)), n_groups)
+    blocks = [slice(*ends) for ends in pairwise([*(starts[group[0]] for group in groups), size])]
+    seen = information_blocks(model, problem.codes, problem.counts, blocks, problem.seed, problem.n_threads)
+    for group, matrix in zip(groups, seen, strict=True):
+        changes, priors = zip(*(_item_prior(model, penalty, item) for item in group), strict=True)
+        copula = np.eye(len(matrix) - model.mask[group].sum())
+        change = block_diag(*changes, copula)
+        values, vectors = np.linalg.eigh(change @ matrix @ change + block_diag(*priors, 3 * copula))
+        yield vectors / np.sqrt(np.maximum(values, 1 / 9))  # Monte Carlo noise can undercut the floor
 
 
 def laplace_errors(
     model: Model, problem: Problem, penalty: Penalty, quantities: Callable[[Model], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The standard errors of `quantities` of the item weights, and of the correlations."""
-    values, vectors = np.linalg.eigh(_curvature(model, problem, penalty))
-    factor = vectors / np.sqrt(np.maximum(values, 1 / 9))  # Monte Carlo noise can undercut the floor
+    rng, parts = np.random.default_rng(problem.seed), []
+    for factor in _factors(model, problem, penalty):
+        parts.append(rng.standard_normal((500, len(factor))) @ factor.T)
     n_weights, k, nudge = model.mask.sum(), model.basis.n_attributes, 1e-4
-    centre, squares = quantities(model), 0.0
-    draws = np.random.default_rng(problem.seed).standard_normal((500, len(values))) @ factor[:n_weights].T
+    centre, squares, draws = quantities(model), 0.0, np.hstack(parts)[:, :n_weights]
     for draw in draws:
         weights = model.weights.copy()
         weights[model.mask] *= np.exp(nudge * draw)
         squares += (quantities(replace(model, weights=model.basis.normalise(weights))) - centre) ** 2
-    return np.sqrt(squares / len(draws)) / nudge, np.linalg.norm(
-        factor[n_weights:][: k * (k - 1) // 2], axis=1
-    )
+    of_copula = factor[len(factor) - (n_coordinates(model) - n_weights) :]
+    return np.sqrt(squares / len(draws)) / nudge, np.linalg.norm(of_copula[: k * (k - 1) // 2], axis=1)
 
 # %% ../nbs/38_uncertainty.ipynb #c67b0231
 @dataclass(frozen=True, repr=False, eq=False)
@@ -167,7 +179,7 @@ def _bootstrap(
         )
     return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
 
-# %% ../nbs/38_uncertainty.ipynb #76fc3bcf
+# %% ../nbs/38_uncertainty.ipynb #cb189a1d
 def as_problem(
     model: DiagnosisModel, y: Any, sample_weight: Any, random_state: Any, n_jobs: int | None
 ) -> Problem:
@@ -195,19 +207,24 @@ def _share_limits(share: np.ndarray, error: np.ndarray, reach: np.ndarray) -> np
     return np.clip([np.minimum(symmetric[0], wilson[0]), np.maximum(symmetric[1], wilson[1])], 0, 1)
 
 
-def _laplace(model: DiagnosisModel, problem: Problem, level: float, curves: pd.Series) -> np.ndarray:
+_WEIGHT_WIDENING = 1.2
+
+
+def _laplace(model: DiagnosisModel, problem: Problem, level: float, estimates: list[pd.Series]) -> np.ndarray:
     if not isinstance(model, PartialMasteryModel):
         raise ValueError('A classical model needs method="bootstrap".')
-    if (size := n_coordinates(model._model)) > MAX_PARAMETERS:
-        raise ValueError(
-            f"This model has {size:,} parameters, and the fast method takes {MAX_PARAMETERS:,}. "
-            'Use method="bootstrap".'
-        )
-    fit, quantities = _refit(model, problem), _item_quantities(model, curves)
+    fit, quantities = _refit(model, problem), _item_quantities(model, estimates[1])
     errors, pair_errors = laplace_errors(fit, problem, _light_penalty(model), quantities)
-    reach, pairs = ndtri((1 + level) / 2) * np.array([[-1], [1]]), _pairs(fit.copula.correlation)
-    fisher = np.arctanh(pairs) + reach * pair_errors / (1 - pairs**2)
-    return np.hstack([_share_limits(quantities(fit), errors, reach), np.tanh(fisher)])
+    errors[: len(estimates[0])] *= _WEIGHT_WIDENING
+
+    def around(centre: Model, reach: np.ndarray) -> np.ndarray:
+        pairs = _pairs(centre.copula.correlation)
+        fisher = np.arctanh(pairs) + reach * pair_errors / (1 - pairs**2)
+        return np.hstack([_share_limits(quantities(centre), errors, reach), np.tanh(fisher)])
+
+    reach = ndtri((1 + level) / 2) * np.array([[-1], [1]])
+    wide, narrow = around(fit, reach), around(model._model, reach / 2)
+    return np.array([np.minimum(wide[0], narrow[0]), np.maximum(wide[1], narrow[1])])
 
 
 def intervals(
@@ -234,7 +251,7 @@ def intervals(
         limits = _bootstrap(model, problem, level, as_count(n_resamples, "n_resamples", 2), n_jobs)
     else:
         with single_threaded_blas():
-            limits = _laplace(model, problem, level, estimates[1])
+            limits = _laplace(model, problem, level, estimates)
     parts = np.split(limits, np.cumsum([len(part) for part in estimates[:2]]), axis=1)
     weights, curves, correlations = (
         pd.DataFrame(

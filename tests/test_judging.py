@@ -43,6 +43,22 @@ def test_four_times_the_people_halve_an_interval():
     assert widths[0] / widths[1] == pytest.approx(2, abs=0.3)
 
 
+def test_a_long_test_gets_nearly_the_same_intervals_from_blocks(monkeypatch):
+    truth = gapm_truth(cyclic_q(80, 2), 0.3, np.random.default_rng(3))
+    y = truth.sample(1500, np.random.default_rng(4))[0]
+    model = gm.GaPMCDM(q=truth.q, knots=3, random_state=0).fit(y)
+    whole = gm.intervals(model, y)
+    monkeypatch.setattr("gapmcdm.uncertainty.MAX_PARAMETERS", 0)
+    monkeypatch.setattr("gapmcdm.uncertainty._BLOCK", 100)
+    blocked = gm.intervals(model, y)
+    assert not blocked.weights.equals(whole.weights)
+    for name in "weights", "correlations", "curves":
+        widths = [
+            (table.upper - table.lower).mean() for table in (getattr(r, name) for r in (blocked, whole))
+        ]
+        assert widths[0] / widths[1] == pytest.approx(1, abs=0.15)
+
+
 def test_bad_requests_name_the_remedy():
     classical = gm.CDM(q=Q, rule="dina").fit(Y)
     for settings, message in [
