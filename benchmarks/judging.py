@@ -1,4 +1,4 @@
-"""The coverage of the intervals, and the hit rate of Q-matrix validation. Run it like studies.py."""
+"""How well the checks of a fit work: intervals, Q validation and diagnostics. Run it like studies.py."""
 
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 from studies import ROOT, main
 
 import gapmcdm as gm
-from gapmcdm.simulation import gapm_truth, paper_q
+from gapmcdm.simulation import SHAPES, gapm_truth, paper_q
 from gapmcdm.studies import design, run_study, summarise_study
 
 
@@ -44,6 +44,13 @@ def validation(seed: int, sigma: float) -> dict[str, float]:
     return {"found": right[flipped].mean(), "disturbed": 1 - right[~flipped].mean()}
 
 
+def false_alarms(seed: int, shape: str) -> dict[str, float]:
+    rng, q = np.random.default_rng(seed), paper_q(3)
+    y = gapm_truth(q, 0.3, rng, shape).sample(1000, rng)[0]
+    found = gm.diagnose(gm.GaPMCDM(q=q, random_state=seed).fit(y), y)
+    return {name: float(getattr(found, name).flagged.any()) for name in ("items", "pairs", "people")}
+
+
 def summarised(
     experiment: Any, factors: dict, name: str, replications: int, jobs: int | None
 ) -> pd.DataFrame:
@@ -59,5 +66,6 @@ if __name__ == "__main__":
         {
             "coverage": (partial(summarised, coverage, cells), 30),
             "q_validation": (partial(summarised, validation, {"sigma": [0.0, 0.7]}), 20),
+            "false_alarms": (partial(summarised, false_alarms, {"shape": list(SHAPES)}), 20),
         }
     )

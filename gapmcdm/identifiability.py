@@ -206,15 +206,16 @@ class Identifiability:
         ]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
-# %% ../nbs/36_identifiability.ipynb #ee18c076
+# %% ../nbs/36_identifiability.ipynb #516c33e1
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _describe_condition(report: Identifiability, n_items: int, n_attributes: int) -> list[str]:
     knots, least = _count(report.n_knots, "knot"), 2 * n_attributes * report.n_knots + 1
-    reach = f"up to {_count(report.max_knots, 'knot')}" if report.max_knots else "no number of knots"
-    limits = f"The design meets the condition with {reach}."
+    limits = f"The design meets the condition with up to {_count(report.max_knots, 'knot')}."
+    if not report.max_knots:
+        limits = "The design does not meet the condition even with one knot."
     if report.shortfall is not None:
         limits += (
             f" The exploratory bound, J >= 2KL + 1, allows {_count(report.max_knots_exploratory, 'knot')}."
