@@ -124,6 +124,11 @@ def protocol() -> pd.DataFrame:
     if reference := beside_data("../reference/ecpe_scores_r_package.csv"):
         ranks = paper.transform(y).reset_index(drop=True).corrwith(pd.read_csv(reference), method="spearman")
         values |= ranks.add_prefix("Spearman with the R package, ").to_dict()
+    additive = gm.PMCDM(q=data.q, solver="samd", random_state=0).fit(y)
+    values["aPM-CDM, deviance"] = additive.deviance_
+    for a, b in zip(*np.triu_indices(3, 1), strict=True):
+        names = f"{data.q.columns[a]}, {data.q.columns[b]}"
+        values[f"aPM-CDM, correlation {names}"] = additive.correlation_.iloc[a, b]
     default = {"default": gm.GaPMCDM(q=data.q)}
     tests = [held_out(seed, s, "default", y, default)["held-out"] for s in range(5) for seed in range(10)]
     values["default solver, mean test log-likelihood"] = np.mean(tests)

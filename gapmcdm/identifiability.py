@@ -80,7 +80,7 @@ def _most_knots(q: np.ndarray) -> int:
     bound = min((len(q) - 1) // (2 * q.shape[1]), (int(q.sum(axis=0).min()) - 1) // 2)
     return bisect_left(range(1, bound + 1), True, key=lambda count: bool(_allocate(q, count, False)[1].any()))
 
-# %% ../nbs/36_identifiability.ipynb #532475a7
+# %% ../nbs/36_identifiability.ipynb #8d756b76
 _Quantities = dict[tuple[str, Any, Any], np.ndarray]  # (kind, item, attribute): gradients, as rows
 
 
@@ -95,7 +95,7 @@ def _partial_quantities(fitted: PartialMasteryModel) -> _Quantities:
             rows = np.zeros((len(levels), n_coordinates(model)))
             rows[:, np.flatnonzero(owners == step)] = lines[attribute][:, model.mask[step]]
             where = fitted.items_[item], names[attribute]
-            found.setdefault(("curve", *where), []).extend(rows[1:-1])
+            found.setdefault(("curve", *where), []).extend([*rows[1:-1], rows[-2] - rows[1]])
             if q[item].sum() > 1:
                 found.setdefault(("weight", *where), []).append(rows[-1] - rows[0])
     population = [("correlation", None, f"{a} with {b}") for a, b in combinations(names, 2)]
@@ -141,8 +141,12 @@ def _examine_classical(fitted: CDM, codes: np.ndarray, counts: np.ndarray) -> tu
         zip(labels, np.split(block_diag(*blocks, classes.T), ends), strict=True)
     )
 
-# %% ../nbs/36_identifiability.ipynb #27c1037d
+# %% ../nbs/36_identifiability.ipynb #c5956604
 _WEAK = 0.15
+
+
+def _lone_attributes(fitted: Any) -> list[Any]:
+    return list(fitted.attributes_[fitted.q_.sum().to_numpy() == 1])
 
 
 def _examine(fitted: Any, y: Any, sample_weight: Any, n_parameters: int) -> tuple[pd.DataFrame, int]:
@@ -155,7 +159,9 @@ def _examine(fitted: Any, y: Any, sample_weight: Any, n_parameters: int) -> tupl
     starts = np.cumsum([0, *map(len, quantities.values())])[:-1]
     table = pd.DataFrame(list(quantities), columns=["kind", "item", "attribute"], dtype=object)
     table["error"] = np.maximum.reduceat(found.errors(np.vstack(list(quantities.values()))), starts)
-    table["weak"] = table["error"] > _WEAK
+    names, lone = fitted.attributes_, _lone_attributes(fitted)
+    pairs = [f"{a} with {b}" for a, b in combinations(names, 2) if a in lone or b in lone]
+    table["weak"] = (table["error"] > _WEAK) | table["attribute"].isin([*lone, *pairs])
     return table.sort_values("error", ascending=False, ignore_index=True), int((found.values > 1).sum())
 
 # %% ../nbs/36_identifiability.ipynb #f59c978b
@@ -206,7 +212,7 @@ class Identifiability:
         ]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
-# %% ../nbs/36_identifiability.ipynb #516c33e1
+# %% ../nbs/36_identifiability.ipynb #85f92c00
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -273,9 +279,8 @@ def _describe_errors(errors: pd.DataFrame, n_determined: int, n_parameters: int)
         return [*found, f"No estimate is weakly determined: every standard error is at most {_WEAK}."]
     return [
         *found,
-        f"These have standard errors above {_WEAK}, so they owe much to the smoothing or the starting "
-        "values. "
-        "Read them with care, or add people or items.",
+        f"These have standard errors above {_WEAK} or rest on a single item, so they owe much to the "
+        "smoothing or the starting values. Read them with care, or add people or items.",
     ]
 
 # %% ../nbs/36_identifiability.ipynb #6900e903
@@ -306,7 +311,7 @@ def _check_design(
     )
     return replace(report, findings=[*_describe_condition(report, n_items, k), _describe_count(report)])
 
-# %% ../nbs/36_identifiability.ipynb #51f8fe43
+# %% ../nbs/36_identifiability.ipynb #1e993efc
 def _check_fit(fitted: DiagnosisModel, y: Any, sample_weight: Any) -> Identifiability:
     fitted._check_fitted()
     if isinstance(fitted, CDM):
@@ -337,6 +342,11 @@ def _check_fit(fitted: DiagnosisModel, y: Any, sample_weight: Any) -> Identifiab
         return replace(report, findings=[*report.findings, skipped])
     errors, n_determined = _examine(fitted, y, sample_weight, n_parameters)
     findings = report.findings + _describe_errors(errors, n_determined, n_parameters)
+    if lone := _lone_attributes(fitted):
+        findings.append(
+            f"Measured by a single item: {list_names(lone)}. The data cannot separate such an attribute "
+            "from its item, whatever the standard errors say. Add items for it, or drop it."
+        )
     if y is None:
         findings.append(
             "These figures assume that everyone answered every item. If not, pass the responses too."

@@ -179,7 +179,7 @@ def _bootstrap(
         )
     return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
 
-# %% ../nbs/38_uncertainty.ipynb #cb189a1d
+# %% ../nbs/38_uncertainty.ipynb #3d430744
 def as_problem(
     model: DiagnosisModel, y: Any, sample_weight: Any, random_state: Any, n_jobs: int | None
 ) -> Problem:
@@ -205,6 +205,14 @@ def _share_limits(share: np.ndarray, error: np.ndarray, reach: np.ndarray) -> np
     lean = (reach * error) ** 2 / np.maximum(share * (1 - share), 1e-6)
     wilson = (share + lean / 2 + np.sign(reach) * np.sqrt((reach * error) ** 2 + lean**2 / 4)) / (1 + lean)
     return np.clip([np.minimum(symmetric[0], wilson[0]), np.maximum(symmetric[1], wilson[1])], 0, 1)
+
+
+def _rising(curves: pd.DataFrame) -> pd.DataFrame:
+    """`curves` with each band widened until neither of its edges falls."""
+    shape = (-1, max(curves.index.get_level_values(-1).nunique(), 1))
+    lower = np.minimum.accumulate(curves.lower.to_numpy().reshape(shape)[:, ::-1], axis=1)[:, ::-1]
+    upper = np.maximum.accumulate(curves.upper.to_numpy().reshape(shape), axis=1)
+    return curves.assign(lower=lower.ravel(), upper=upper.ravel())
 
 
 _WEIGHT_WIDENING = 1.2
@@ -259,4 +267,4 @@ def intervals(
         )
         for estimate, (lower, upper) in zip(estimates, parts, strict=True)
     )
-    return Intervals(weights, correlations, curves, float(level), method)
+    return Intervals(weights, correlations, _rising(curves), float(level), method)

@@ -53,3 +53,15 @@ def test_a_sound_design_has_no_weak_correlation(model):
     y = gapm_truth(q, 0.3, rng).sample(2000, rng)[0]
     report = gm.check_identifiability(model.set_params(q=q, random_state=0).fit(y), y)
     assert not report.overparameterised and "correlation" not in set(report.weak["kind"])
+
+
+@pytest.mark.parametrize("model", [gm.GaPMCDM(), gm.GaPMCDM(knots=3), gm.PMCDM(), gm.CDM(rule="dina")])
+@pytest.mark.filterwarnings("ignore::gapmcdm.DataWarning")
+def test_an_attribute_with_one_item_is_flagged(model):
+    rng, q = np.random.default_rng(0), cyclic_q(11, 2)
+    q[:] = [[1, 0]] * 10 + [[0, 1]]
+    y = gapm_truth(q, 0.5, rng).sample(1500, rng)[0]
+    report = gm.check_identifiability(model.set_params(q=q, random_state=0).fit(y), y)
+    assert "A2" in set(report.weak["attribute"]) and "single item: 'A2'" in " ".join(report.findings)
+    if getattr(model, "knots", None) != 3:  # So coarse a sieve hides the problem from the standard errors.
+        assert report.errors["error"].max() > 0.15
