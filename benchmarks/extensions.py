@@ -53,7 +53,8 @@ class GradedResponseModel(BaseEstimator):
 def promis_ordinal() -> tuple[pd.DataFrame, dict]:
     models: dict[str, Any] = {f"GaPM {k}": gm.GaPMCDM(n_attributes=k, ordinal=True) for k in (1, 2)}
     models |= {f"GRM {k}": GradedResponseModel(k) for k in (1, 2)}
-    return gm.datasets.fetch_promis(ordinal=True).responses, models
+    scale = pd.CategoricalDtype(range(1, 6), ordered=True)
+    return gm.datasets.fetch_promis(ordinal=True).responses.astype(scale), models
 
 
 def fractions() -> tuple[pd.DataFrame, dict]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../nbs/47_cli.ipynb #18bcdcc8
+# %% ../nbs/47_cli.ipynb #99471143
 import argparse
 import inspect
 import re
@@ -26,6 +26,7 @@ from .partial import GaPMCDM
 from .pmcdm import PMCDM
 from .reading import read_q, read_responses
 from .report import write_report
+from .responses import DataWarning, has_names, list_names, name_key
 from .simulation import gapm_truth, paper_q
 from .storage import load
 
@@ -50,7 +51,7 @@ def _write_scores(path: Path, model: DiagnosisModel, y: pd.DataFrame) -> None:
     table.columns = pd.Index([name if kind == "mean" else f"{name}_{kind}" for kind, name in table.columns])
     _write_table(path, table, "person")
 
-# %% ../nbs/47_cli.ipynb #12b93da7
+# %% ../nbs/47_cli.ipynb #fce27fcf
 _RESULTS = ("scores.csv", "weights.csv", "model.json", "report.html")
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
@@ -91,6 +92,41 @@ def _read(options: argparse.Namespace) -> tuple[pd.DataFrame, pd.Series | None]:
     return y, None if weights is None else weights.set_axis(y.index)
 
 
+_Q_OPTIONS = ("sheet", "drop", "transposed", "header", "delimiter", "encoding")
+
+
+def _read_q(options: argparse.Namespace) -> pd.DataFrame:
+    """The Q-matrix. Messages about its file name its own flags."""
+
+    def renamed(message: Any) -> str:
+        return re.sub(rf"`(--(?:no-)?)(?=(?:{'|'.join(_Q_OPTIONS)})\b)", r"`\1q-", str(message))
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            q = read_q(options.q, **{name: getattr(options, f"q_{name}") for name in _Q_OPTIONS})
+    except ValueError as error:
+        raise ValueError(renamed(error)) from None
+    for warning in caught:
+        warnings.warn(f"{Path(options.q).name}: {renamed(warning.message)}", warning.category, stacklevel=1)
+    return q
+
+
+def _q_of_chosen(q: pd.DataFrame, y: pd.DataFrame) -> pd.DataFrame:
+    """`q` without the items that --drop or --items left out."""
+    kept = q.index.map(name_key).isin(y.columns.map(name_key))
+    if not has_names(q.index) or kept.all() or kept.sum() < y.shape[1]:
+        return q
+    print(f"Leaving {list_names(q.index[~kept])} out of Q, as out of the responses.")
+    return q[kept]
+
+
+def _recoding(options: argparse.Namespace) -> dict[str, str]:
+    """The flags that change what an answer means. Of a key, only the file's name."""
+    given = {name: getattr(options, name) for name in ("reverse", "cut", "positive", "scale")}
+    given["key"] = options.key and Path(options.key).name
+    return {name: str(value) for name, value in given.items() if value is not None}
+
+
 def _estimator(options: argparse.Namespace) -> Any:
     model = _MODELS[options.model](random_state=options.seed)
     settings = {name: getattr(options, name) for name in (*_SETTINGS, "ordinal", "n_attributes")}
@@ -101,16 +137,17 @@ def _estimator(options: argparse.Namespace) -> Any:
             f"--{flag} does not apply to --model {options.model}. Leave it out, or choose another model."
         )
     if options.q is not None:
-        given["q"] = read_q(
-            options.q, sheet=options.q_sheet, drop=options.q_drop, transposed=options.q_transposed
-        )
+        given["q"] = _read_q(options)
     return model.set_params(**given)
 
 
-def _fit_and_write(model: Any, y: pd.DataFrame, weights: pd.Series | None, out: Path, **report: Any) -> None:
+def _fit_and_write(
+    model: Any, y: pd.DataFrame, weights: pd.Series | None, out: Path, recoding: dict[str, str], **report: Any
+) -> None:
     print(f"Fitting {len(y):,} people and {y.shape[1]:,} items.", flush=True)
     print("(The first fit after installing also compiles, for about half a minute.)", flush=True)
     model.fit(y, sample_weight=weights)
+    model._recoding = recoding
     out.mkdir(parents=True, exist_ok=True)
     (out / "report.html").unlink(missing_ok=True)  # an old report must not outlive its scores
     model.save(out / "model.json")
@@ -123,16 +160,33 @@ def _fit_and_write(model: Any, y: pd.DataFrame, weights: pd.Series | None, out: 
     concerns = write_report(model, y, out / "report.html", sample_weight=weights, **report)
     print(f"Wrote {', '.join(_RESULTS)} to {out}. Findings that need attention: {len(concerns)}.")
 
-# %% ../nbs/47_cli.ipynb #fa9b16a2
+# %% ../nbs/47_cli.ipynb #8a8ba712
 def _fit(options: argparse.Namespace) -> None:
     _check_outputs([options.out / name for name in _RESULTS], options)
     model = _estimator(options)
-    _fit_and_write(model, *_read(options), options.out, title=f"Diagnosis of {Path(options.responses).name}")
+    y, weights = _read(options)
+    if model.q is not None and (options.drop or options.items):
+        model.q = _q_of_chosen(model.q, y)
+    title = f"Diagnosis of {Path(options.responses).name}"
+    _fit_and_write(model, y, weights, options.out, _recoding(options), title=title)
 
 
 def _score(options: argparse.Namespace) -> None:
     _check_outputs([options.out], options)
+    if options.out.suffix.lower() in (".xlsx", ".xls", ".ods", ".sav", ".dta", ".rds", ".rda", ".rdata"):
+        raise ValueError(f"Scores are written as CSV. Use --out {options.out.with_suffix('.csv')}.")
     model = load(options.saved)
+    if (now := _recoding(options)) != model._recoding:
+        flags = [
+            " ".join(f"--{k} {v}" for k, v in given.items()) or "no recoding"
+            for given in (model._recoding, now)
+        ]
+        warnings.warn(
+            f"The model was fitted with {flags[0]}, and this file is read with {flags[1]}. Unless the two "
+            "files are coded differently, the scores will be wrong: repeat the flags of the fit.",
+            DataWarning,
+            stacklevel=1,
+        )
     if getattr(model, "ordinal", False):
         options.ordinal = True
     y = _read(options)[0]
@@ -152,9 +206,11 @@ def _demo(options: argparse.Namespace) -> None:
     _write_table(options.out / inputs[0], y, "id")
     _write_table(options.out / inputs[1], q, "item")
     model = GaPMCDM(q=q, random_state=0)
-    _fit_and_write(model, y.rename_axis("id"), None, options.out, title="A simulated test", simulated=True)
+    _fit_and_write(
+        model, y.rename_axis("id"), None, options.out, {}, title="A simulated test", simulated=True
+    )
 
-# %% ../nbs/47_cli.ipynb #b7439e1b
+# %% ../nbs/47_cli.ipynb #45cae9d7
 def _number_or_name(text: str) -> Any:
     """A whole number, a number or a list of numbers if `text` is one, and otherwise `text`."""
     for read in int, float, lambda text: [float(part) for part in text.split(",")]:
@@ -214,6 +270,10 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the Q-matrix").add_argument
     add("--q-sheet", metavar="X", help="its sheet")
     add("--q-drop", metavar="X", help="columns to leave out")
+    add("--q-header", type=int, metavar="X", help="the line of its column names, from 1")
+    add("--no-q-header", dest="q_header", action="store_const", const=False, help="it has no header")
+    add("--q-delimiter", metavar="X", help="the character between its columns")
+    add("--q-encoding", metavar="X", help="its text encoding")
     add("--q-transposed", action=argparse.BooleanOptionalAction, help="whether the items are its columns")
     add = parser.add_argument_group("the model").add_argument
     add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same result (0)")

@@ -158,7 +158,7 @@ def _warn(messages: list[str], category: type[Warning], depth: int = 1) -> None:
     for message in messages:
         warnings.warn(message, category, stacklevel=depth + 2)
 
-# %% ../nbs/30_estimator.ipynb #53b11d26
+# %% ../nbs/30_estimator.ipynb #c2ff311f
 FORMAT = 1
 
 
@@ -182,7 +182,8 @@ class DiagnosisModel(BaseEstimator, ABC):
         """Fit to `y`, people x items, with NaN where missing. A sample weight counts as repeated rows."""
         if _ is not None:
             raise ValueError(
-                "fit takes the responses only. Give q to the constructor, and sample_weight by name."
+                "fit takes the responses only. Give q to the constructor, and sample_weight by name. "
+                "To predict an outcome from the scores, call fit_transform outside the Pipeline."
             )
         model = type(self)(**self.get_params(deep=False))
         n_attributes = model._check_design()
@@ -404,6 +405,7 @@ class DiagnosisModel(BaseEstimator, ABC):
     def _set_design(self, q: pd.DataFrame, exploratory: bool) -> None:
         self.q_, self.items_, self.attributes_ = q, q.index, q.columns
         self.exploratory_ = exploratory
+        self._recoding: dict[str, str] = {}  # the command line's flags that changed the answers
 
     def _set_tables(self) -> None:
         self.weights_ = pd.DataFrame(self._weights(), self.items_, self.attributes_, np.float64, copy=True)
@@ -453,7 +455,8 @@ class DiagnosisModel(BaseEstimator, ABC):
         fit = {name: getattr(self, f"{name}_") for name in names}
         sections = {"settings": settings, "parameters": self._state(), "fit": fit}
         plain = {title: {k: to_plain(v) for k, v in section.items()} for title, section in sections.items()}
-        return {"package": "gapmcdm", "format": FORMAT, "model": type(self).__name__, **plain}
+        head = {"package": "gapmcdm", "format": FORMAT, "model": type(self).__name__}
+        return head | plain | ({"recoding": self._recoding} if self._recoding else {})
 
     @classmethod
     def _from_document(cls, document: dict[str, Any]) -> Self:
@@ -477,6 +480,7 @@ class DiagnosisModel(BaseEstimator, ABC):
         model.deviance_ = -2 * model.log_likelihood_
         model.converged_, model.trace_ = fit["converged"], fit["trace"]
         model.warnings_ = [str(text) for text in fit["warnings"]]
+        model._recoding = {flag: str(value) for flag, value in document.get("recoding", {}).items()}
         model._restore(state)
         model._set_tables()
         return model

@@ -36,7 +36,7 @@ from .selection import Comparison, Selection
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../nbs/45_plots.ipynb #c957d635
+# %% ../nbs/45_plots.ipynb #73470ceb
 def _check(model: Any) -> None:
     if not isinstance(model, DiagnosisModel):
         raise ValueError(f"Expected a fitted GaPMCDM, PMCDM or CDM; got {type(model).__name__}.")
@@ -49,7 +49,7 @@ def _position(names: pd.Index, name: Any, kind: str) -> int:
         raise ValueError(f"There is no {kind} {name!r}. Choose one of {list_names(names)}.")
     if len(found) > 1:
         raise ValueError(
-            f"{len(found)} rows are labelled {name!r}. Pass only the row of the {kind} you mean."
+            f"{len(found)} rows are labelled {list_names([name])}. Pass only the row of the {kind} you mean."
         )
     return int(found[0])
 

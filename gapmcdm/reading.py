@@ -64,9 +64,9 @@ def _find_one(names: list[str], wanted: Any, name: str) -> int:
         raise ValueError(f"{option(name)} must name one column, but {wanted!r} matches {len(places)}.")
     return places[0]
 
-# %% ../nbs/41_reading.ipynb #92e7c98d
+# %% ../nbs/41_reading.ipynb #0ae51ddb
 _PERSON = re.compile(
-    r"id|(person|student|subject|subj|respondent|participant|examinee|candidate|pupil|patient|case|user|record"
+    r"[ps]?id|(person|student|subject|subj|respondent|participant|examinee|candidate|pupil|patient|case|user|record"
     r"|learner)[ _.-]?(id|no\.?|nr\.?|number|code|name)?|name"
 )
 _ROW_NAMES = re.compile(r"|unnamed: 0|\.\.\.1|x|row\.?_?names?|index")
@@ -116,6 +116,19 @@ def _labels(table: Table, j: int, remedy: str) -> tuple[np.ndarray, pd.Index]:
     return codes, pd.Index(texts, dtype=str, name=name if table.names and name else None)
 
 
+def _check_margins(table: Table, labels: pd.Index) -> None:
+    "Refuse a row of totals at the foot, or an answer key at the head."
+    if len(labels) and name_key(labels[-1]) in ("total", "totals", "sum", "mean", "average"):
+        raise ValueError(
+            f"Line {table.lines[-1]}, {labels[-1]!r}, is a summary of the rows above. Delete it."
+        )
+    if len(labels) and name_key(labels[0]) in ("key", "answer key", "answers", "solution"):
+        raise ValueError(
+            f"Line {table.lines[0]}, {labels[0]!r}, holds the right answers. Delete it, and give them with "
+            f"{option('key')}."
+        )
+
+
 def _people(table: Table, j: int) -> pd.Index:
     name = _names(table)[j] or j + 1
     without = f"To do without ids, use {option('id', False)} and {option('drop', [name])}."
@@ -126,8 +139,7 @@ def _people(table: Table, j: int) -> pd.Index:
             f"{table.lines[i]}. If each row is one answer, name the person, item and response columns with "
             f"{option('long')}. Otherwise choose another column with {option('id')}. {without}"
         )
-    if len(people) and name_key(people[-1]) in ("total", "totals", "sum", "mean", "average"):
-        raise ValueError(f"Line {table.lines[-1]}, {people[-1]!r}, is a summary and not a person. Delete it.")
+    _check_margins(table, people)
     return people
 
 # %% ../nbs/41_reading.ipynb #b767ff82
@@ -232,9 +244,9 @@ def _from_wide(
     weights = None if weight is None else _weights(table, weight, decimal)
     return _Answers(table, columns, [names[j] for j in columns], people, weights)
 
-# %% ../nbs/41_reading.ipynb #606df648
-_ITEM = re.compile(r"(item|question|task|problem|variable)s?[ _.-]?(id|no\.?|nr\.?|number|code|name)?")
-_RESPONSE = re.compile(r"resp|response|answer|score|correct|value|result|outcome|rating|y")
+# %% ../nbs/41_reading.ipynb #f9361c31
+_ITEM = re.compile(r"qid|(item|question|task|problem|variable)s?[ _.-]?(id|no\.?|nr\.?|number|code|name)?")
+_RESPONSE = re.compile(r"acc|accuracy|resp|response|answer|score|correct|value|result|outcome|rating|y")
 
 
 def _long_columns(table: Table, long: Any, id: Any) -> list[int] | None:
@@ -278,6 +290,8 @@ def _from_long(
     same, keys = pd.factorize(names.map(name_key))  # spellings of one item
     item, names = same[item], list(names[np.unique(same, return_index=True)[1]])
     check_size(len(people), len(keys))
+    if len(alike := people[people.str.casefold().duplicated(keep=False)]):
+        warn(f"The ids {list_names(alike)} differ only in letter case, and were read as different people.")
     chosen = _select(names, range(len(names)), items, drop, by_number=False)
     pairs = pd.Index(person * len(keys) + item)
     repeated = pairs.duplicated(repeats or "first")
@@ -401,7 +415,7 @@ def _score_binary(column: _Column, everywhere: set[float | str]) -> None:
         else:
             raise ValueError(f"{column.has(code)}, which is not 0 or 1. {_advise(column, code, everywhere)}")
 
-# %% ../nbs/41_reading.ipynb #ca4fdaed
+# %% ../nbs/41_reading.ipynb #e33ed661
 def _read_key(path: Source) -> Any:
     "A key file: items over one row of answers, items beside a column of answers, or the answers alone."
     with naming(path):
@@ -454,6 +468,9 @@ def _right_answers(items: list[str], key: Any) -> dict[int, set[float | str]]:
     return keys
 
 
+_SHORT_FORMS = ({"t", "true"}, {"f", "false"}, {"y", "yes"}, {"n", "no"})
+
+
 def _score_keyed(columns: list[_Column], keys: dict[int, set[float | str]], shared: bool) -> None:
     "Score against `keys`; `shared` says that one list of positive answers serves every item."
     unmet, odd = [], []
@@ -461,6 +478,8 @@ def _score_keyed(columns: list[_Column], keys: dict[int, set[float | str]], shar
     everywhere = {meaning for each in meanings for meaning in each.values()}
     for column, each in zip(columns, meanings, strict=True):
         right = keys[column.place]
+        lettered = all(isinstance(answer, float) or len(answer) == 1 for answer in right)
+        right = right.union(*(pair for pair in _SHORT_FORMS if pair & right))
         column.values = {code: float(meaning in right) for code, meaning in each.items()}
         if each and not any(column.values.values()) and len(column.cells) >= 20:
             unmet.append(column.name)
@@ -468,9 +487,9 @@ def _score_keyed(columns: list[_Column], keys: dict[int, set[float | str]], shar
             if isinstance(meaning, float):
                 stray = _like_missing_code(meaning) and meaning - 1 not in everywhere
             else:
-                stray = not any(map(str.isalnum, meaning)) or meaning.startswith(
-                    ("omit", "skip", "not reached")
-                )
+                stray = not any(map(str.isalnum, meaning)) or (lettered and len(meaning) > 1)
+                stray &= meaning not in BINARY_WORDS
+                stray |= meaning.startswith(("omit", "skip", "not reached", "no answer", "#"))
             odd += [(column, code)] if stray and meaning not in right else []
     name = "positive" if shared else "key"
     if unmet:
@@ -479,7 +498,10 @@ def _score_keyed(columns: list[_Column], keys: dict[int, set[float | str]], shar
             "drop the column."
         )
     for column, code in odd[:1]:
-        warn(f"{column.has(code)}, which was scored 0. If it means no answer, use {option('missing')}.")
+        warn(
+            f"{column.has(code)}, which was scored 0. If it means no answer, use {option('missing')}. "
+            "If the row is not a person, delete it."
+        )
 
 # %% ../nbs/41_reading.ipynb #9ef06c18
 def _check_ratings(columns: list[_Column], scale: list[float], whole: bool) -> None:
@@ -577,7 +599,7 @@ def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
     if value is not None and value not in choices:
         raise ValueError(f"{option(name)} takes {' or '.join(map(repr, choices))}, got {value!r}.")
 
-# %% ../nbs/41_reading.ipynb #c8cbdb16
+# %% ../nbs/41_reading.ipynb #6a8032c7
 def _as_labels(names: list[str]) -> pd.Index:
     return pd.RangeIndex(len(names)) if names == list(map(str, range(len(names)))) else pd.Index(names)
 
@@ -594,11 +616,22 @@ def _item_labels(answers: _Answers) -> pd.Index:
     except ValueError as error:
         raise ValueError(
             f"{error} {option('drop')} takes column numbers too. If the first row holds answers, use "
-            f"{option('header', False)}."
+            f"{option('header', False)}; if the names are further down, give their line with "
+            f"{option('header')}."
         ) from None
     return labels
 
-# %% ../nbs/41_reading.ipynb #6668329b
+
+def _check_header(answers: _Answers) -> None:
+    "Warn of a guessed header that could as well be somebody's answers."
+    given = set(answers.table.texts[np.unique(answers.table.cells[:1000, answers.columns])])
+    if answers.table.names and set(answers.items) <= given:
+        warn(
+            f"The row {list_names(answers.items)} was taken for the names of the items, but could be "
+            f"answers. Settle it with {option('header')} or {option('header', False)}."
+        )
+
+# %% ../nbs/41_reading.ipynb #afe61125
 def read_responses(
     source: Source,  # a path, an open file, or a DataFrame of raw answers
     *,
@@ -647,13 +680,16 @@ def read_responses(
             keyed = key is not None or positive is not None
             answers = _from_wide(table, id, weighted, items, drop, blank_rows, decimal, keyed)
         labels = _item_labels(answers)
+        recoded = ordinal or any(value is not None for value in (key, positive, cut))
+        if recoded and header is None and not columns and not isinstance(source, pd.DataFrame):
+            _check_header(answers)
         scores = _score(answers, missing, key, positive, cut, ordinal, scale, reverse)
     responses = pd.DataFrame(scores, answers.people, labels, copy=False)
     if weighted is None:
         return responses
     return responses, pd.Series(answers.weights, answers.people, name=_names(table)[weighted])
 
-# %% ../nbs/41_reading.ipynb #220fa61b
+# %% ../nbs/41_reading.ipynb #9ceb4376
 _TICKS = dict.fromkeys(["x", "\u00d7", "\u2713", "\u2714"], 1.0)
 
 
@@ -688,6 +724,7 @@ def _q_labels(table: Table, columns: list[int]) -> tuple[pd.Index | None, list[i
     if not (found := titled or leading):
         return None, columns
     codes, labels = _labels(table, found[0], "Every row of Q needs a name.")
+    _check_margins(table, labels[codes])
     skipped = {found[0], *(j for j in leading if _ROW_NAMES.fullmatch(name_key(names[j])))}
     return _as_labels(list(labels[codes])), [j for j in columns if j not in skipped]
 

@@ -78,7 +78,7 @@ def has_names(labels: pd.Index) -> bool:
     "False for the labels 0, 1, 2, ... that pandas gives to an axis without names."
     return not (labels.dtype.kind in "iu" and _counts_from(0, labels))
 
-# %% ../nbs/10_responses.ipynb #7704dcef
+# %% ../nbs/10_responses.ipynb #da3d20f3
 @dataclass(frozen=True, eq=False)
 class Responses:
     "Checked responses and their labels."
@@ -87,6 +87,7 @@ class Responses:
     people: pd.Index
     items: pd.Index
     named: bool  # whether the items came with names
+    scale: np.ndarray | None = None  # (items, 2): the declared lowest and highest category, or -1
 
 # %% ../nbs/10_responses.ipynb #4474e1bd
 def _as_frame(table: Any, what: str) -> pd.DataFrame:
@@ -128,7 +129,21 @@ def _as_numbers(frame: pd.DataFrame, what: str, remedy: str) -> pd.DataFrame:
         frame.isetitem(j, numbers[codes])
     return frame
 
-# %% ../nbs/10_responses.ipynb #f9dc175a
+# %% ../nbs/10_responses.ipynb #ea03a723
+def _declared_scales(frame: pd.DataFrame, highest: int) -> tuple[pd.DataFrame, np.ndarray]:
+    "The ends of each ordered categorical column, and `frame` with words among those numbered from 0."
+    frame, scale = frame.copy(deep=False), np.full((frame.shape[1], 2), -1, np.int8)
+    for j, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered and len(dtype.categories):
+            levels = pd.to_numeric(dtype.categories, errors="coerce")
+            if levels.isna().any():
+                levels = pd.RangeIndex(len(levels))
+                frame.isetitem(j, frame.iloc[:, j].cat.rename_categories(levels))
+            if levels.min() >= 0 and levels.max() <= highest:
+                scale[j] = levels.min(), levels.max()
+    return frame, scale
+
+
 def _row_blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
     step = max(1, 2**18 // n_columns)
     return (slice(start, start + step) for start in range(0, n_rows, step))
@@ -140,18 +155,22 @@ def _out_of_scale(column: pd.Series, row: int, highest: int) -> ValueError:
         remedy = "The column looks coded 1/2: if 2 is the positive answer, subtract 1."
     elif value < 0 or value in (9, 99, 999, 9999):
         remedy = f"If {value:g} means no answer, replace it: `y.replace({value:g}, np.nan)`."
+        if value < 0 and highest > 1:
+            remedy += " If it is a rating, add a constant so that the scale starts at 0."
     else:
         remedy = (
             "Drop the column if it is not an item. To cut ratings at c and keep the missing ones missing, "
             "use `y.ge(c).where(y.notna())`."
         )
+        if highest == 1:
+            remedy += " To keep the ratings as they are, use `GaPMCDM(..., ordinal=True)`."
     scale = "0, 1" if highest == 1 else f"whole numbers from 0 to {highest}"
     return ValueError(
         f"Responses must be {scale} or missing (NaN), but item {list_names([column.name])} has "
         f"{value:.12g} for person {list_names([column.index[row]])}. {remedy}"
     )
 
-# %% ../nbs/10_responses.ipynb #b660a4a6
+# %% ../nbs/10_responses.ipynb #2d510f9d
 def as_responses(
     y: Any,  # people x items: a DataFrame, array or list; or one person's answers
     *,
@@ -171,6 +190,7 @@ def as_responses(
     items = frame.columns.to_flat_index()
     check_unique(items, "the items of the responses")
     remedy = "Move an id column to the index and drop other extras; `read_responses` can score text answers."
+    frame, scale = _declared_scales(frame, highest)
     frame = _as_numbers(frame, "the responses", remedy)
     codes = np.empty(frame.shape, np.int8)
     for rows in _row_blocks(*frame.shape):
@@ -181,7 +201,7 @@ def as_responses(
             i, j = np.argwhere(~valid)[0]
             raise _out_of_scale(frame.iloc[:, j], rows.start + i, highest)
         codes[rows] = np.where(missing, -1, block)
-    return Responses(codes, frame.index, items, has_names(items))
+    return Responses(codes, frame.index, items, has_names(items), scale)
 
 # %% ../nbs/10_responses.ipynb #992b0a62
 def align_items(
@@ -372,7 +392,7 @@ def _screen_direction(
         for j in np.flatnonzero(suspect)
     ]
 
-# %% ../nbs/10_responses.ipynb #343a17d6
+# %% ../nbs/10_responses.ipynb #8c620f40
 def screen_people(responses: Responses) -> list[str]:
     "A warning text about the people who answered nothing, if there are any."
     silent = responses.people[responses.codes.max(axis=1) < 0]
@@ -409,6 +429,27 @@ def _screen_attributes(q: pd.DataFrame, varies: np.ndarray) -> list[str]:
     ]
 
 
+def _screen_pairs(responses: Responses, q: pd.DataFrame, weights: np.ndarray) -> list[str]:
+    entries, together = q.to_numpy(np.float32), np.zeros((q.shape[1],) * 2)
+    for rows in _row_blocks(*responses.codes.shape):
+        measured = np.minimum((responses.codes[rows] >= 0) @ entries, 1)
+        together += (measured.T * weights[rows]) @ measured
+    found = []
+    for a, b in zip(*np.triu_indices(q.shape[1], 1), strict=True):
+        names = f"{list_names([q.columns[a]])} and {list_names([q.columns[b]])}"
+        if (entries[:, a] == entries[:, b]).all():
+            found.append(
+                f"Attributes {names} have the same items, so Q cannot tell them apart and their names "
+                "could be swapped. Merge them, or add items that measure only one."
+            )
+        elif together[a, b] == 0 < together[a, a] * together[b, b]:
+            found.append(
+                f"Nobody answered items of both {names}, so their correlation is not estimated from data. "
+                "Ignore it, and each person's score on the attribute that they were not tested on."
+            )
+    return found[:5]
+
+
 def _screen_weights(weights: np.ndarray) -> list[str]:
     mean = weights[weights > 0].mean()
     if 2 / 3 <= mean <= 3 / 2 or not (weights % 1).any():
@@ -419,7 +460,7 @@ def _screen_weights(weights: np.ndarray) -> list[str]:
         "If they are survey weights, rescale them: divide by their mean."
     ]
 
-# %% ../nbs/10_responses.ipynb #25c0a1ef
+# %% ../nbs/10_responses.ipynb #7b606556
 def screen(
     responses: Responses,
     q: pd.DataFrame | None = None,  # from `as_q`; None for an exploratory fit
@@ -431,7 +472,7 @@ def screen(
     links = np.ones((len(mean), 1)) if q is None else q.to_numpy(np.float64)
     return [
         *_screen_items(responses.items, answered, varies),
-        *([] if q is None else _screen_attributes(q, varies)),
+        *([] if q is None else _screen_attributes(q, varies) + _screen_pairs(responses, q, weights)),
         *_screen_direction(responses, links * varies[:, None], weights, answered, mean),
         *screen_people(responses),
         *_screen_weights(weights),

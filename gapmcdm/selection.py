@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Split', 'TIE', 'Comparison', 'compare', 'Selection', 'select_n_attributes', 'select_knots']
 
-# %% ../nbs/35_selection.ipynb #fca38c66
+# %% ../nbs/35_selection.ipynb #39592427
 from collections.abc import Iterable, Mapping
 from copy import copy
 from itertools import permutations
@@ -21,6 +21,7 @@ from .estimator import DiagnosisModel, Summary, as_count, as_seed
 from .parallel import TaskOutcome, run_tasks
 from .responses import MAX_ATTRIBUTES, Responses, as_responses, as_weights, has_names
 from .sieve import resolve_knots
+from .steps import Steps
 
 # %% ../nbs/35_selection.ipynb #3b6217db
 Split = tuple[np.ndarray, np.ndarray]
@@ -90,7 +91,7 @@ def _checked_splits(splits: Iterable[Split], weights: np.ndarray) -> list[Split]
         raise ValueError("cv gave no splits. A generator can be used only once: pass the splitter or a list.")
     return checked
 
-# %% ../nbs/35_selection.ipynb #3ab7db9d
+# %% ../nbs/35_selection.ipynb #1a4853c4
 def _seeded(model: Any, seed: int, split: int) -> Any:
     model = clone(model)
     own = int(np.random.default_rng([seed, split, 1]).integers(2**31 - 1))
@@ -110,7 +111,12 @@ def _fit_and_score(model: Any, responses: Responses, weights: np.ndarray, split:
     model = clone(model)
     model.set_params(**{name: False for name in model.get_params() if name.split("__")[-1] == "progress"})
     weighting = {"sample_weight": weights[train]} if (weights != 1).any() else {}
-    model.fit(_rows(responses, train), **weighting)
+    seen = _rows(responses, train)
+    if getattr(model, "ordinal", False):  # the test part may hold a category that the training part lacks
+        steps = Steps.observed(responses)
+        for j, (low, count) in enumerate(zip(steps.lowest.tolist(), steps.counts.tolist(), strict=True)):
+            seen.isetitem(j, pd.Categorical(seen.iloc[:, j], np.arange(low, low + count + 1.0), True))
+    model.fit(seen, **weighting)
     test = test[weights[test] > 0]
     total = float(weights[test] @ np.asarray(model.score_samples(_rows(responses, test))))
     if not np.isfinite(total):
@@ -214,7 +220,7 @@ class Comparison:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../nbs/35_selection.ipynb #10b4bde0
+# %% ../nbs/35_selection.ipynb #5f8c55d3
 def _checked_data(models: Mapping[Any, Any], y: Any) -> Responses:
     """The responses, once it is known that there are models and that each can read them."""
     if not isinstance(models, Mapping) or not models or not all(isinstance(k, str | Real) for k in models):
@@ -223,7 +229,10 @@ def _checked_data(models: Mapping[Any, Any], y: Any) -> Responses:
         if isinstance(model, type) or not all(hasattr(model, m) for m in ("get_params", "score_samples")):
             raise ValueError(f"Model {name!r} must be an estimator, such as GaPMCDM(q=q); got {model!r}.")
         if isinstance(model, DiagnosisModel):
-            clone(model)._encode(y, fitting=True)
+            try:
+                clone(model)._encode(y, fitting=True)
+            except ValueError as error:
+                raise ValueError(f"Model {name!r} cannot read y. {error}") from None
     return as_responses(y, highest=127)
 
 

@@ -18,8 +18,12 @@ from scipy.stats import qmc
 from .model import Model
 from .responses import DataWarning, Responses, list_names
 
-# %% ../nbs/18_steps.ipynb #d00a2386
+# %% ../nbs/18_steps.ipynb #8dfc61c6
 MAX_CATEGORIES = 21
+_DECLARE = (
+    "To allow for categories that a sample lacks, declare the scale before fitting, as in "
+    "`y.astype(pd.CategoricalDtype(range(1, 6), ordered=True))`."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Steps:
     @classmethod
     def observed(cls, responses: Responses) -> Self:
         codes = responses.codes
+        if responses.scale is not None and responses.scale.max() >= 0:
+            codes = np.vstack([codes, responses.scale.T])
         if codes.max() <= 1:
             return cls.binary(codes.shape[1])
         low, high = codes.min(axis=0, initial=codes.max(), where=codes >= 0), codes.max(axis=0)
@@ -65,26 +71,24 @@ class Steps:
         off_scale = (seen & (codes < self.lowest.min()) | (codes > highest.max())).any(axis=0)
         if off_scale.any():
             raise ValueError(
-                f"The model knows responses from {self.lowest.min()} to {highest.max()}, but "
+                f"The model knows responses from {self.lowest.min()} to {highest.max()}, but answers to "
                 f"{list_names(responses.items[off_scale])} go outside that. Use the coding of the fit, "
-                "with NaN for missing."
+                f"with NaN for missing. {_DECLARE}"
             )
         nearest = np.clip(codes, self.lowest, highest)
         if (new := seen & (nearest != codes)).any():
             message = (
-                f"{new.sum():,} answers to {list_names(responses.items[new.any(axis=0)])} lie beyond the "
-                "categories that those items had in the fit. They count as the nearest one; refit with "
-                "these people to tell them apart."
+                f"Answers to {list_names(responses.items[new.any(axis=0)])} ({new.sum():,} in all) lie "
+                "beyond the categories that the item had in the fit. They count as the nearest one, which "
+                f"overstates their likelihood. {_DECLARE}"
             )
             warnings.warn(message, DataWarning, stacklevel=6)
         return replace(responses, codes=np.where(seen, nearest - self.lowest, np.int8(-1)))
 
     def screen(self, responses: Responses) -> list[str]:
         """Warn of categories that nobody chose, between ones that were chosen. Takes encoded responses."""
-        inner = np.flatnonzero(self.level < self.counts[self.item])
-        unused = np.unique(
-            [self.item[s] for s in inner if not (responses.codes[:, self.item[s]] == self.level[s]).any()]
-        )
+        chosen = (np.unique(column[column >= 0]) for column in responses.codes.T)
+        unused = [j for j, categories in enumerate(chosen) if (np.diff(categories) > 1).any()]
         if not len(unused):
             return []
         return [

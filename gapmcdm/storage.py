@@ -16,7 +16,7 @@ from .estimator import FORMAT, DiagnosisModel
 from .partial import GaPMCDM
 from .pmcdm import PMCDM
 
-# %% ../nbs/43_storage.ipynb #59eed650
+# %% ../nbs/43_storage.ipynb #4205b505
 _MODELS = {model.__name__: model for model in (GaPMCDM, PMCDM, CDM)}
 _MAX_BYTES = 2**30
 
@@ -30,8 +30,11 @@ def _read_document(path: Path) -> dict[str, Any]:
     foreign = f"'{path}' is not a gapmcdm model. Give a file written by `model.save` or `gapmcdm fit`."
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{foreign} This one is over the limit of {_MAX_BYTES:,} bytes.")
+    data = path.read_bytes()
+    if b"{" not in data[:100] and b"," in data[:1000]:  # a table, given by mistake
+        raise ValueError(foreign)
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(data)
     except (ValueError, RecursionError) as error:
         raise _damaged(path, f"it is cut short, or is not JSON ({error})") from None
     if not isinstance(document, dict) or document.get("package") != "gapmcdm":

@@ -352,7 +352,7 @@ def _read_xls(data: bytes, sheet: str | int | None) -> tuple[Table, np.ndarray]:
     page = book.sheet_by_name(_choose_sheet(book.sheet_names(), filled, sheet))
     return _from_rows((line, [text(cell) for cell in row]) for line, row in enumerate(page.get_rows(), 1))
 
-# %% ../nbs/40_tables.ipynb #a444f4d0
+# %% ../nbs/40_tables.ipynb #b2d705e5
 def _from_frame(frame: pd.DataFrame) -> Table:
     _check_cells(*frame.shape)
     columns, names = [column for _, column in frame.items()], [cell_text(name) for name in frame.columns]
@@ -369,6 +369,19 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     return Table(recode[cells], texts, np.arange(1, len(frame) + 1), tuple(names))
 
 
+def _heed_labels(frame: pd.DataFrame, labels: dict[Any, dict[Any, str]]) -> pd.DataFrame:
+    "`frame` with words in place of the codes 0 and 1, where their value labels say the opposite."
+    turned = []
+    for name, words in labels.items():
+        opposed = any(BINARY_WORDS.get(name_key(words.get(code, ""))) == 1 - code for code in (0, 1))
+        if opposed and 0 in words and name in frame and not frame[name].eq(2).any():
+            frame[name] = frame[name].astype(object).replace({0: "correct", 1: "incorrect"})
+            turned.append(name)
+    if turned:
+        warn(f"The value labels of {list_names(turned)} make 0 the positive answer, and were followed.")
+    return frame
+
+
 def _read_spss(data: bytes) -> pd.DataFrame:
     try:
         import pyreadstat
@@ -379,12 +392,15 @@ def _read_spss(data: bytes) -> pd.DataFrame:
     with _parsing("an SPSS file"), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data.sav")
         path.write_bytes(data)
-        return pyreadstat.read_sav(str(path))[0]
+        frame, about = pyreadstat.read_sav(str(path))
+    return _heed_labels(frame, about.variable_value_labels)
 
 
 def _read_stata(data: bytes) -> pd.DataFrame:
-    with _parsing("a Stata file"):
-        return pd.read_stata(io.BytesIO(data), convert_categoricals=False)
+    with _parsing("a Stata file"), pd.read_stata(io.BytesIO(data), iterator=True) as reader:
+        frame, sets = reader.read(convert_categoricals=False), reader.value_labels()
+        used = zip(frame.columns, getattr(reader, "_lbllist", frame.columns), strict=True)
+    return _heed_labels(frame, {column: sets.get(name, {}) for column, name in used})
 
 
 def _r_matrix(matrix: Any) -> pd.DataFrame:
@@ -404,7 +420,7 @@ def _read_r(data: bytes, sheet: str | int | None) -> pd.DataFrame:
     found = tables[_choose_sheet(list(tables), list(tables), sheet)]
     return found if isinstance(found, pd.DataFrame) else _r_matrix(found)
 
-# %% ../nbs/40_tables.ipynb #61deff6c
+# %% ../nbs/40_tables.ipynb #6a5757f0
 def _is_answer(text: str) -> bool:
     key = name_key(text)
     return key in BINARY_WORDS or key in MISSING_WORDS or parse_number(text) is not None
@@ -414,7 +430,8 @@ def _is_header(row: np.ndarray, below: np.ndarray) -> bool:
     "Whether the texts `row` are names for the rows of texts `below`."
     filled = [text for text in row if text]
     cells = [text for text in row[1:] if text] or filled  # the first may be an id
-    if name_key(row[0]) in ("id", "item", "person") or 2 * sum(map(_is_answer, cells)) <= len(cells):
+    titles = ("id", "item", "person", "student", "pupil", "respondent", "participant", "subject", "name")
+    if name_key(row[0]) in titles or 2 * sum(map(_is_answer, cells)) <= len(cells):
         return True
     numbers = [number for number in map(parse_number, filled) if number is not None]
     if len(set(numbers)) < max(len(numbers), 2) or len(cells) > len(numbers) or not below.size:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['laplace_errors', 'Intervals', 'as_problem', 'intervals']
 
-# %% ../nbs/38_uncertainty.ipynb #84f585fe
+# %% ../nbs/38_uncertainty.ipynb #b3f7575f
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from .model import Model
 from .parallel import run_tasks
 from .partial import GaPMCDM, PartialMasteryModel
 from .penalty import Penalty, relaxed
-from .responses import as_weights
+from .responses import DataWarning, as_responses, as_weights
 from .sieve import ramps
 from .solver import Problem, solve
 from .steps import step_importance
@@ -179,7 +179,7 @@ def _bootstrap(
         )
     return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
 
-# %% ../nbs/38_uncertainty.ipynb #3d430744
+# %% ../nbs/38_uncertainty.ipynb #b3ee49a2
 def as_problem(
     model: DiagnosisModel, y: Any, sample_weight: Any, random_state: Any, n_jobs: int | None
 ) -> Problem:
@@ -235,6 +235,19 @@ def _laplace(model: DiagnosisModel, problem: Problem, level: float, estimates: l
     return np.array([np.minimum(wide[0], narrow[0]), np.maximum(wide[1], narrow[1])])
 
 
+def _check_same_data(model: DiagnosisModel, y: Any, sample_weight: Any) -> None:
+    responses = as_responses(y, highest=127)
+    total, n_items = as_weights(sample_weight, responses).sum(), len(responses.items)
+    if not np.isclose(total, model.total_weight_) or n_items != len(model.items_):
+        warnings.warn(
+            f"The model was fitted to {model.total_weight_:,.0f} people and {len(model.items_):,} items, "
+            f"but these intervals rest on {total:,.0f} and {n_items:,}. For those of the fit, give the "
+            "same responses and sample_weight.",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
 def intervals(
     model: DiagnosisModel,
     y: Any,
@@ -255,6 +268,7 @@ def intervals(
     if method not in ("laplace", "bootstrap"):
         raise ValueError(f'method must be "laplace" or "bootstrap"; got {method!r}.')
     problem, estimates = as_problem(model, y, sample_weight, random_state, n_jobs), _estimates(model)
+    _check_same_data(model, y, sample_weight)
     if method == "bootstrap":
         limits = _bootstrap(model, problem, level, as_count(n_resamples, "n_resamples", 2), n_jobs)
     else:

@@ -138,3 +138,34 @@ def test_a_large_report_says_what_it_left_out(monkeypatch):
     concerns = gm.write_report(model, Y, "report.html")
     text = Page("report.html").text
     assert "not converged" in concerns[0] and "300 of the 400 people" in text and "2 of the 8 items" in text
+
+
+def test_score_warns_when_the_recoding_differs_from_the_fit(no_report, capsys):
+    (1 - Y).to_csv("y.csv", index=False)
+    assert run(f"{FIT} --reverse item*") == 0
+    gm.load("out/model.json").save("copy.json")
+    assert run("score copy.json y.csv --reverse item* --out same.csv") == 0
+    assert not capsys.readouterr().err and Path("same.csv").read_text() == Path("out/scores.csv").read_text()
+    assert run("score copy.json y.csv --out other.csv") == 0
+    assert "fitted with --reverse item*, and this file is read with no recoding" in capsys.readouterr().err
+
+
+def test_a_dropped_item_leaves_q_too(no_report):
+    assert run(f"{FIT} --drop item08") == 0
+    assert list(gm.load("out/model.json").items_) == list(Y.columns[:7])
+
+
+def test_advice_on_the_q_file_can_be_followed(no_report, capsys):
+    q = TRUTH.q.rename(columns={"A1": "Größe"}).assign(text="wording")
+    q.to_csv("q.csv", index_label="item", encoding="cp850")
+    assert run(f"{FIT} --q-encoding cp850") == 2 and "--q-drop text" in capsys.readouterr().err
+    assert run(f"{FIT} --q-encoding cp850 --q-drop text") == 0
+    assert gm.load("out/model.json").attributes_[0] == "Größe"
+
+
+@pytest.mark.parametrize(
+    "command, message",
+    [("score y.csv m.json --out s.csv", "not a gapmcdm model"), ("score m.json y.csv --out s.xlsx", "s.csv")],
+)
+def test_slips_in_score(command, message, capsys):
+    assert run(command) == 2 and message in capsys.readouterr().err

@@ -59,6 +59,11 @@ def test_a_long_test_gets_nearly_the_same_intervals_from_blocks(monkeypatch):
         assert widths[0] / widths[1] == pytest.approx(1, abs=0.15)
 
 
+def test_intervals_from_other_data_come_with_a_warning():
+    with pytest.warns(gm.DataWarning, match="fitted to 1,000 people.*rest on 200"):
+        gm.intervals(gm.GaPMCDM(q=Q, random_state=0).fit(Y), Y[:200])
+
+
 def test_bad_requests_name_the_remedy():
     classical = gm.CDM(q=Q, rule="dina").fit(Y)
     for settings, message in [

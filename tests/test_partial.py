@@ -194,3 +194,20 @@ def test_mixed_and_unused_categories():
         assert model.transform(y[:1].assign(item03=4)).equals(model.transform(y[:1].assign(item03=3)))
     with pytest.raises(ValueError, match="knows responses from 0 to 4"):
         model.transform(y[:1].assign(item03=9))
+
+
+def test_a_declared_scale_gives_unseen_categories_a_small_chance():
+    words = pd.CategoricalDtype([*"abcdefg"], ordered=True)
+    y = RATINGS.map("abcdefg".__getitem__).astype(words)
+    model = gm.GaPMCDM(q=Q, ordinal=True, random_state=0).fit(y)
+    assert (model.categories_ == [0, 6]).all(axis=None)
+    chances = np.exp(model.score_samples(pd.DataFrame({y.columns[0]: range(7)})))
+    assert chances.sum() == pytest.approx(1, abs=0.01) and 0 < chances[0] < 0.03 and 0 < chances[6] < 0.03
+
+
+def test_a_rare_category_costs_no_split():
+    y = RATINGS.copy()
+    y.iloc[0, 0] = y.max(axis=None) + 1
+    split = (np.arange(50, len(y)), np.arange(50))
+    result = gm.compare({"a": gm.GaPMCDM(q=Q, ordinal=True)}, y, cv=[split, split[::-1]], n_jobs=1)
+    assert np.isfinite(result.scores_.log_likelihood).all()

@@ -50,7 +50,7 @@ def test_round_trip(values, delimiter, index):
         ("a,b / 1,1 / 0, / 1,0", {"reverse": "B"}),
         ("a,b / 4,3 / 3,9 / 5,2", {"cut": 4, "missing": 9, "reverse": ["b"], "scale": "1,5"}),
         ("a,b / 1,1 / 0, / 1,3", {"cut": {"b": 2}}),
-        ("a,b / C,0 / None, / c,1", {"key": {"A": "c"}}),
+        ("a,b / All,0 / None, / all,1", {"key": {"A": "all"}}),
         ("a,b / C,A / B, / C,D", {"key": "C,D"}),
         ("nr,b,age,a / 1,0,30,1 / 2,,31,0 / 3,1,30,1", {"id": "nr", "items": "a,b"}),
         ("id,item,resp,rt / 1,a,1,9 / 1,b,0,9 / 2,A,0,9 / 3,b,1,9 / 3,a,1,9", {}),
@@ -149,3 +149,42 @@ def test_q_as_people_write_it(text):
 def test_bad_q(text, message):
     with pytest.raises(ValueError, match=message):
         read_q(file(text))
+
+
+@pytest.mark.parametrize("suffix", ["dta", "sav"])
+def test_value_labels_that_contradict_the_codes_are_followed(suffix, tmp_path):
+    frame, path = pd.DataFrame({"a": [0, 1, 0], "b": [0, 1, 1]}), tmp_path / f"y.{suffix}"
+    labels = {"a": {0: "Correct", 1: "Incorrect"}, "b": {0: "wrong", 1: "right"}}
+    if suffix == "dta":
+        frame.to_stata(path, write_index=False, value_labels=labels)
+    else:
+        pytest.importorskip("pyreadstat").write_sav(frame, str(path), variable_value_labels=labels)
+    with pytest.warns(DataWarning, match="labels of 'a' make 0"):
+        assert read_responses(path).to_numpy().tolist() == [[1, 0], [0, 1], [1, 1]]
+
+
+@pytest.mark.parametrize(
+    "text, options, message",
+    [
+        ("A,B,C / A,C,C / B,B,A", {"key": "ABC"}, "could be answers"),
+        ("1,2,3 / 2,2,3 / 3,3,1", {"ordinal": True}, "could be answers"),
+        ("id,Q1,Q2 / x,Which is it?,And now? / s1,A,B", {"key": "AB"}, "line 2.*not a person"),
+        ("id,Q1,Q2 / s1,NR,B / s2,A,B", {"key": "AB"}, "'NR'"),
+        ("pid,qid,acc / S1,a,1 / s1,b,0", {}, "letter case"),
+    ],
+)
+def test_doubtful_readings_are_reported(text, options, message):
+    with pytest.warns(DataWarning, match=message):
+        read(text, **options)
+
+
+def test_rows_that_are_neither_people_nor_items():
+    with pytest.raises(ValueError, match="Line 2, 'KEY'"):
+        read("id,Q1,Q2 / KEY,A,B / s1,A,C", key="AB")
+    with pytest.raises(ValueError, match="Line 5, 'Total'"):
+        read_q(file("item,a,b / Q1,1,0 / Q2,0,1 / Q3,1,1 / Total,2,2"))
+    assert list(read("student,1,2,4,7 / s1,1,2,3,4 / s2,5,3,1,2", ordinal=True).index) == ["s1", "s2"]
+
+
+def test_a_key_of_t_and_f_matches_the_words():
+    assert read("Q1,Q2 / TRUE,FALSE / FALSE,F", key="TF").to_numpy().tolist() == [[1, 1], [0, 1]]

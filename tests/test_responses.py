@@ -149,3 +149,14 @@ def test_correlation_near_one():
 def test_real_data_raise_no_false_alarm(real_data):
     assert warnings_for(real_data("ecpe").responses, real_data("ecpe").q) == []
     assert warnings_for(real_data("promis").responses) == []
+
+
+def test_attributes_that_the_design_cannot_relate_are_named():
+    y = pd.DataFrame(np.random.default_rng(0).integers(2, size=(40, 6)), dtype=float)
+    q = pd.DataFrame({"a": [1, 1, 1, 0, 0, 0], "b": [0, 0, 0, 1, 1, 1]})
+    assert screen(as_responses(y), q) == []
+    (twins,) = screen(as_responses(y), q.assign(c=q.a))
+    assert "'a' and 'c' have the same items" in twins
+    y.iloc[:20, 3:] = y.iloc[20:, :3] = np.nan
+    (apart,) = screen(as_responses(y), q)
+    assert "Nobody answered items of both 'a' and 'b'" in apart
