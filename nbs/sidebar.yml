@@ -45,13 +45,14 @@ website:
       - section: In and out
         contents:
           - 40_tables.ipynb
-          - 41_reading.ipynb
-          - 42_datasets.ipynb
-          - 43_storage.ipynb
-          - 44_canvas.ipynb
-          - 45_plots.ipynb
-          - 46_report.ipynb
-          - 47_cli.ipynb
+          - 41_layouts.ipynb
+          - 42_reading.ipynb
+          - 43_datasets.ipynb
+          - 44_storage.ipynb
+          - 45_canvas.ipynb
+          - 46_plots.ipynb
+          - 47_report.ipynb
+          - 48_cli.ipynb
           - 49_api.ipynb
       - section: Studies
         contents:

@@ -161,6 +161,7 @@ def test_stopping_early_is_reported():
         ({"q": np.ones((18, 30))}, "too many to enumerate"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::gapmcdm.DataWarning")
 def test_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         CDM(**{"q": Q} | settings).fit(simulate("dina", 50))

@@ -51,6 +51,7 @@ def test_bad_settings_are_named(settings, message):
         gm.GaPMCDM(q=Q, **settings).fit(Y)
 
 
+@pytest.mark.filterwarnings("ignore::gapmcdm.DataWarning")
 def test_parametric_rules_are_checked():
     with pytest.raises(ValueError, match="rule must be"):
         gm.PMCDM(q=Q, rule="rum").fit(Y)
