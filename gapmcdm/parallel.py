@@ -5,18 +5,20 @@
 # %% auto #0
 __all__ = ['TaskOutcome', 'run_tasks']
 
-# %% ../nbs/34_parallel.ipynb #c0444286
+# %% ../nbs/34_parallel.ipynb #f568164c
 import re
 import threading
 import traceback
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
+from uuid import uuid4
 
 from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import get_active_backend
@@ -96,31 +98,11 @@ def _attempt(function: Callable, key: Hashable, arguments: tuple, threads: int) 
             outcome = TaskOutcome(key, None, f"{type(error).__name__}: {error}", traceback.format_exc())
     return replace(outcome, warnings=tuple(dict.fromkeys(log)))
 
-# %% ../nbs/34_parallel.ipynb #72c1e007
-def _forwarding_losses(backend: Any) -> Any:
-    """A copy of joblib's Dask backend that raises when the cluster gives up on a task."""
-    forwarding = object.__new__(type(backend))  # `copy` would forget the client and its options
-    vars(forwarding).update(vars(backend))
-
-    def submit(batch: Callable, callback: Callable) -> Future:
-        def forward(future: Future) -> None:
-            if error := future.exception():
-                callback(BrokenExecutor(str(error)))
-
-        future = type(backend).submit(forwarding, batch, callback)
-        future.add_done_callback(forward)
-        return future
-
-    forwarding.submit = submit
-    return forwarding
-
-# %% ../nbs/34_parallel.ipynb #0337daec
+# %% ../nbs/34_parallel.ipynb #6c1116ee
 def _dispatch(
     function: Callable, tasks: Mapping[Any, tuple], workers: int, threads: int
 ) -> Iterator[TaskOutcome]:
     backend, _ = get_active_backend()
-    if type(backend).__name__ == "DaskDistributedBackend":
-        backend, threads = _forwarding_losses(backend), 1
     pool = Parallel(workers, backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     outcomes = pool(delayed(partial(_attempt, function, *task, threads))() for task in tasks.items())
     try:
@@ -131,7 +113,12 @@ def _dispatch(
             warnings.filterwarnings("ignore", r"\d+ tasks ")  # joblib's advice on stopping early
             outcomes.close()
 
-# %% ../nbs/34_parallel.ipynb #28e11e6b
+# %% ../nbs/34_parallel.ipynb #cdcc4886
+def _lost(key: Any, error: Exception) -> TaskOutcome:
+    cause = " ".join(str(error).split())
+    return TaskOutcome(key, error=f"The worker process died, perhaps out of memory. {cause}")
+
+
 def _survive(function: Callable, tasks: Mapping[Any, tuple], cores: int) -> Iterator[TaskOutcome]:
     pending = dict(tasks)
     workers = min(cores, len(pending))
@@ -145,8 +132,41 @@ def _survive(function: Callable, tasks: Mapping[Any, tuple], cores: int) -> Iter
                 try:
                     yield from _dispatch(function, {key: pending.pop(key)}, workers, cores)
                 except BrokenExecutor as error:
-                    cause = " ".join(str(error).split())
-                    yield TaskOutcome(key, error=f"The worker process died, perhaps out of memory. {cause}")
+                    yield _lost(key, error)
+
+# %% ../nbs/34_parallel.ipynb #342d1460
+def _on_cluster(function: Callable, tasks: Mapping[Any, tuple], backend: Any) -> Iterator[TaskOutcome]:
+    from distributed import KilledWorker, as_completed
+
+    client, waiting = backend.client, iter(tasks)
+    keys: dict[Any, Any] = {}
+    running, suspects = as_completed(loop=client.loop), []
+
+    def submit(key: Any) -> Any:
+        sealed = partial(_attempt, function, key, tasks[key], 1)
+        return client.submit(sealed, key=f"gapmcdm-{uuid4().hex}", **backend.submit_kwargs)
+
+    def top_up() -> None:
+        for key in islice(waiting, max(0, 2 * max(sum(client.nthreads().values()), 1) - len(keys))):
+            keys[future := submit(key)] = key
+            running.add(future)
+
+    try:
+        top_up()
+        for future in running:
+            key = keys.pop(future)
+            top_up()
+            try:
+                yield future.result()
+            except KilledWorker:
+                suspects.append(key)
+    finally:
+        client.cancel(list(keys))
+    for key in suspects:
+        try:
+            yield submit(key).result()
+        except KilledWorker as error:
+            yield _lost(key, error)
 
 # %% ../nbs/34_parallel.ipynb #9ca70d45
 _DETAILS = re.compile(r"\(.*?\)|(?<![\w'])\d[\d,.]*(e[-+]?\d+)?")  # a quoted name, like 'E12', is no detail
@@ -169,7 +189,7 @@ def _report(troubled: list[TaskOutcome], total: int, description: str) -> None:
             warning = UserWarning(message)
         warnings.warn(warning, stacklevel=4)
 
-# %% ../nbs/34_parallel.ipynb #e0393662
+# %% ../nbs/34_parallel.ipynb #af50ea51
 def run_tasks(
     function: Callable,
     tasks: Mapping[Any, tuple],
@@ -185,10 +205,12 @@ def run_tasks(
     cluster is used instead. After the last outcome, failures and warnings are reported as warnings, in
     which `description` is the plural noun for the tasks.
     """
-    cores = thread_count(get_active_backend()[1] if n_jobs is None else n_jobs)
+    backend, configured = get_active_backend()
+    cores = thread_count(configured if n_jobs is None else n_jobs)
+    remote = type(backend).__name__ == "DaskDistributedBackend"
     troubled = {}
     with progress_bar(len(tasks), description, progress) as bar:
-        for outcome in _survive(function, tasks, cores):
+        for outcome in _on_cluster(function, tasks, backend) if remote else _survive(function, tasks, cores):
             if outcome.error is not None or outcome.warnings:
                 troubled[outcome.key] = replace(outcome, value=None)
             bar.update()
