@@ -15,6 +15,7 @@ import tracemalloc
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -114,21 +115,23 @@ def headline() -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis("task").reset_index()
 
 
+def correlations(model: Any, prefix: str = "") -> dict[str, float]:
+    pairs = combinations(model.attributes_, 2)
+    return {f"{prefix}correlation {a}, {b}": model.correlation_.loc[a, b] for a, b in pairs}
+
+
 def protocol() -> pd.DataFrame:
     """The paper's protocol on ECPE, and the default solver's accuracy on five standard splits."""
     data = gm.datasets.fetch_ecpe()
     y, paper = data.responses, gm.GaPMCDM(q=data.q, solver="samd", random_state=0)
     values = {"seconds": timed(lambda: paper.fit(y))[0], "deviance": paper.deviance_}
-    for a, b in zip(*np.triu_indices(3, 1), strict=True):
-        values[f"correlation {data.q.columns[a]}, {data.q.columns[b]}"] = paper.correlation_.iloc[a, b]
+    values |= correlations(paper)
     if reference := beside_data("../reference/ecpe_scores_r_package.csv"):
         ranks = paper.transform(y).reset_index(drop=True).corrwith(pd.read_csv(reference), method="spearman")
         values |= ranks.add_prefix("Spearman with the R package, ").to_dict()
     additive = gm.PMCDM(q=data.q, solver="samd", random_state=0).fit(y)
     values["aPM-CDM, deviance"] = additive.deviance_
-    for a, b in zip(*np.triu_indices(3, 1), strict=True):
-        names = f"{data.q.columns[a]}, {data.q.columns[b]}"
-        values[f"aPM-CDM, correlation {names}"] = additive.correlation_.iloc[a, b]
+    values |= correlations(additive, "aPM-CDM, ")
     default = {"default": gm.GaPMCDM(q=data.q)}
     tests = [held_out(seed, s, "default", y, default)["held-out"] for s in range(5) for seed in range(10)]
     values["default solver, mean test log-likelihood"] = np.mean(tests)

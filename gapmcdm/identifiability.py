@@ -80,8 +80,12 @@ def _most_knots(q: np.ndarray) -> int:
     bound = min((len(q) - 1) // (2 * q.shape[1]), (int(q.sum(axis=0).min()) - 1) // 2)
     return bisect_left(range(1, bound + 1), True, key=lambda count: bool(_allocate(q, count, False)[1].any()))
 
-# %% ../nbs/36_identifiability.ipynb #8d756b76
+# %% ../nbs/36_identifiability.ipynb #cc24c805
 _Quantities = dict[tuple[str, Any, Any], np.ndarray]  # (kind, item, attribute): gradients, as rows
+
+
+def _pair_label(first: Any, second: Any) -> str:
+    return f"{first} with {second}"
 
 
 def _partial_quantities(fitted: PartialMasteryModel) -> _Quantities:
@@ -98,7 +102,7 @@ def _partial_quantities(fitted: PartialMasteryModel) -> _Quantities:
             found.setdefault(("curve", *where), []).extend([*rows[1:-1], rows[-2] - rows[1]])
             if q[item].sum() > 1:
                 found.setdefault(("weight", *where), []).append(rows[-1] - rows[0])
-    population = [("correlation", None, f"{a} with {b}") for a, b in combinations(names, 2)]
+    population = [("correlation", None, _pair_label(a, b)) for a, b in combinations(names, 2)]
     population += [(kind, None, name) for kind in ("mean", "log sd") for name in names if model.copula.free]
     for place, label in enumerate(population, len(owners)):
         found[label] = list(np.eye(1, n_coordinates(model), place))
@@ -141,7 +145,7 @@ def _examine_classical(fitted: CDM, codes: np.ndarray, counts: np.ndarray) -> tu
         zip(labels, np.split(block_diag(*blocks, classes.T), ends), strict=True)
     )
 
-# %% ../nbs/36_identifiability.ipynb #c5956604
+# %% ../nbs/36_identifiability.ipynb #e484f690
 _WEAK = 0.15
 
 
@@ -160,7 +164,7 @@ def _examine(fitted: Any, y: Any, sample_weight: Any, n_parameters: int) -> tupl
     table = pd.DataFrame(list(quantities), columns=["kind", "item", "attribute"], dtype=object)
     table["error"] = np.maximum.reduceat(found.errors(np.vstack(list(quantities.values()))), starts)
     names, lone = fitted.attributes_, _lone_attributes(fitted)
-    pairs = [f"{a} with {b}" for a, b in combinations(names, 2) if a in lone or b in lone]
+    pairs = [_pair_label(a, b) for a, b in combinations(names, 2) if a in lone or b in lone]
     table["weak"] = (table["error"] > _WEAK) | table["attribute"].isin([*lone, *pairs])
     return table.sort_values("error", ascending=False, ignore_index=True), int((found.values > 1).sum())
 

@@ -98,12 +98,11 @@ def _attempt(function: Callable, key: Hashable, arguments: tuple, threads: int) 
             outcome = TaskOutcome(key, None, f"{type(error).__name__}: {error}", traceback.format_exc())
     return replace(outcome, warnings=tuple(dict.fromkeys(log)))
 
-# %% ../nbs/34_parallel.ipynb #6c1116ee
+# %% ../nbs/34_parallel.ipynb #1216051e
 def _dispatch(
     function: Callable, tasks: Mapping[Any, tuple], workers: int, threads: int
 ) -> Iterator[TaskOutcome]:
-    backend, _ = get_active_backend()
-    pool = Parallel(workers, backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     outcomes = pool(delayed(partial(_attempt, function, *task, threads))() for task in tasks.items())
     try:
         for outcome in outcomes:  # noqa: UP028 (`yield from` would close it outside the filter below)

@@ -18,7 +18,7 @@ from scipy.stats import qmc
 from .model import Model
 from .responses import DataWarning, Responses, list_names
 
-# %% ../nbs/18_steps.ipynb #8dfc61c6
+# %% ../nbs/18_steps.ipynb #1c734c08
 MAX_CATEGORIES = 21
 _DECLARE = (
     "To allow for categories that a sample lacks, declare the scale before fitting, as in "
@@ -87,8 +87,8 @@ class Steps:
 
     def screen(self, responses: Responses) -> list[str]:
         """Warn of categories that nobody chose, between ones that were chosen. Takes encoded responses."""
-        chosen = (np.unique(column[column >= 0]) for column in responses.codes.T)
-        unused = [j for j, categories in enumerate(chosen) if (np.diff(categories) > 1).any()]
+        columns = {j: responses.codes[:, j] for j in np.flatnonzero(self.counts > 1)}
+        unused = [j for j, column in columns.items() if (np.diff(np.unique(column[column >= 0])) > 1).any()]
         if not len(unused):
             return []
         return [
