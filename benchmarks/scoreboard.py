@@ -18,7 +18,7 @@ import pandas as pd
 from studies import ROOT
 
 import gapmcdm as gm
-from gapmcdm.engine.parallel import run_tasks
+from gapmcdm.engine.runtime.parallel import run_tasks
 
 CACHE = ROOT / ".runs" / "scoreboard"
 FOLDS = 5

@@ -26,10 +26,10 @@ from joblib import parallel_config
 from scipy.special import ndtr
 
 import gapmcdm as gm
-from gapmcdm.engine.gradient import gradient_numpy
-from gapmcdm.engine.likelihood import infer
-from gapmcdm.engine.samd import mirror_step_numpy, solve_samd
-from gapmcdm.engine.sampler import mala_numpy
+from gapmcdm.engine.fitting.gradient import gradient_numpy
+from gapmcdm.engine.fitting.samd import mirror_step_numpy, solve_samd
+from gapmcdm.engine.posterior.likelihood import infer
+from gapmcdm.engine.posterior.sampler import mala_numpy
 from gapmcdm.model.items import additive_model
 from gapmcdm.model.sieve import resolve_knots
 from gapmcdm.simulation import cyclic_q, gapm_truth, integrated_squared_error, paper_q

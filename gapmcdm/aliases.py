@@ -15,13 +15,13 @@ from importlib.machinery import ModuleSpec
 from pkgutil import iter_modules
 from types import ModuleType
 
-# %% ../nbs/50_aliases.ipynb #a1d2694d
+# %% ../nbs/50_aliases.ipynb #1a4aa6cd
 MOVED = {
-    "adam": ["engine.adam"],
+    "adam": ["engine.fitting.adam"],
     "canvas": ["display.canvas"],
-    "classical": ["engine.classical", "estimators.cdm"],
+    "classical": ["engine.classical.em", "estimators.cdm"],
     "copula": ["model.copula"],
-    "density": ["engine.density"],
+    "density": ["engine.posterior.density"],
     "diagnostics": ["checks.diagnostics"],
     "estimator": [
         "data.arguments",
@@ -33,13 +33,13 @@ MOVED = {
     "experiments": ["studies.experiments", "studies.presentation"],
     "families": ["model.families"],
     "format": ["estimators.format", "files.writing"],
-    "gradient": ["engine.ascent", "engine.gradient", "engine.population"],
+    "gradient": ["engine.fitting.ascent", "engine.fitting.gradient", "engine.fitting.copula_gradient"],
     "identifiability": ["checks.identifiability"],
-    "information": ["engine.information"],
+    "information": ["engine.uncertainty.information"],
     "layouts": ["files"],
-    "likelihood": ["engine.likelihood"],
+    "likelihood": ["engine.posterior.likelihood"],
     "model": ["model.items"],
-    "parallel": ["engine.parallel"],
+    "parallel": ["engine.runtime.parallel"],
     "partial": ["estimators.gapm", "estimators.parameters", "estimators.partial_mastery"],
     "penalty": ["model.curve_prior", "model.prior"],
     "pmcdm": ["estimators.pmcdm"],
@@ -47,23 +47,68 @@ MOVED = {
     "reading": ["files"],
     "report": ["display.report"],
     "responses": ["data"],
-    "samd": ["engine.samd"],
-    "sampler": ["engine.sampler"],
+    "samd": ["engine.fitting.samd"],
+    "sampler": ["engine.posterior.sampler"],
     "selection": ["checks.comparison", "checks.selection"],
     "sieve": ["model.sieve"],
-    "solver": ["engine.smoothing", "engine.solver"],
-    "start": ["engine.start"],
+    "solver": ["engine.fitting.smoothing", "engine.fitting.solver"],
+    "start": ["engine.fitting.starting_values"],
     "steps": ["model.steps"],
     "storage": ["estimators.storage"],
     "studies": ["studies.runner"],
-    "tables": ["files"],
-    "threads": ["engine.progress", "engine.threads"],
-    "uncertainty": ["checks.uncertainty", "checks.sample", "engine.laplace"],
-    "vectors": ["engine.vectors"],
+    "tables": ["files", "data.notes"],
+    "threads": ["engine.runtime.progress", "engine.runtime.threads"],
+    "uncertainty": ["checks.uncertainty", "checks.sample", "engine.uncertainty.laplace"],
+    "vectors": ["engine.runtime.vectors"],
+}
+
+# %% ../nbs/50_aliases.ipynb #444bd1c1
+MOVED |= {
+    "engine.adam": ["engine.fitting.adam"],
+    "engine.ascent": ["engine.fitting.ascent"],
+    "engine.bank_passes": ["engine.bank.passes"],
+    "engine.bank_scores": ["engine.bank.scores"],
+    "engine.bank_solver": ["engine.bank.solver"],
+    "engine.bank_steps": ["engine.bank.updates"],
+    "engine.batches": ["engine.fitting.mini_batches"],
+    "engine.beliefs": ["engine.bank.beliefs"],
+    "engine.class_groups": ["engine.classical.groups"],
+    "engine.classical": ["engine.classical.em"],
+    "engine.compiler": ["engine.runtime.compiler"],
+    "engine.concentration": ["engine.fitting.concentration"],
+    "engine.contrasts": ["engine.uncertainty.contrasts"],
+    "engine.density": ["engine.posterior.density"],
+    "engine.drift": ["engine.uncertainty.drift"],
+    "engine.factors": ["engine.bank.factors"],
+    "engine.gradient": ["engine.fitting.gradient"],
+    "engine.information": ["engine.uncertainty.information"],
+    "engine.item_bias": ["engine.uncertainty.item_bias"],
+    "engine.laplace": ["engine.uncertainty.laplace"],
+    "engine.learning": ["engine.fitting.empirical_bayes"],
+    "engine.likelihood": ["engine.posterior.likelihood"],
+    "engine.matching": ["engine.uncertainty.matching"],
+    "engine.memory": ["engine.runtime.memory"],
+    "engine.parallel": ["engine.runtime.parallel"],
+    "engine.placement": ["engine.posterior.location_scale"],
+    "engine.points": ["engine.posterior.shared_points"],
+    "engine.population": ["engine.fitting.copula_gradient"],
+    "engine.priors": ["engine.posterior.person_priors"],
+    "engine.progress": ["engine.runtime.progress"],
+    "engine.regression": ["engine.fitting.latent_regression"],
+    "engine.samd": ["engine.fitting.samd"],
+    "engine.sampler": ["engine.posterior.sampler"],
+    "engine.sandwich": ["engine.uncertainty.sandwich"],
+    "engine.scores": ["engine.posterior.score_function"],
+    "engine.smoothing": ["engine.fitting.smoothing"],
+    "engine.solver": ["engine.fitting.solver"],
+    "engine.start": ["engine.fitting.starting_values"],
+    "engine.subroutines": ["engine.runtime.subroutines"],
+    "engine.threads": ["engine.runtime.threads"],
+    "engine.vectors": ["engine.runtime.vectors"],
 }
 RENAMED = {"make_penalty": "starting_prior", "Penalty": "Prior"}
 
-# %% ../nbs/50_aliases.ipynb #f319a11e
+# %% ../nbs/50_aliases.ipynb #38d1f1f8
 def _successors(old: str) -> Iterator[ModuleType]:
     for home in MOVED[old]:
         module = import_module(f"gapmcdm.{home}")
@@ -96,5 +141,5 @@ def keep_old_paths() -> None:
     """Make the modules of `MOVED` importable."""
     finder = _OldPaths()
     sys.meta_path.append(finder)
-    for package in "model", "studies":
+    for package in "model", "studies", "engine.classical":
         finder.exec_module(import_module(f"gapmcdm.{package}"))

@@ -23,52 +23,53 @@ website:
           - 10_simulation.ipynb
       - section: 'Computation'
         contents:
-          - engine/04_subroutines.ipynb
-          - engine/05_compiler.ipynb
-          - engine/10_vectors.ipynb
-          - engine/12_threads.ipynb
-          - engine/14_progress.ipynb
-          - engine/16_memory.ipynb
-          - engine/18_priors.ipynb
-          - engine/20_density.ipynb
-          - engine/30_sampler.ipynb
-          - engine/34_likelihood.ipynb
-          - engine/35_points.ipynb
-          - engine/36_placement.ipynb
-          - engine/38_population.ipynb
-          - engine/40_gradient.ipynb
-          - engine/42_ascent.ipynb
-          - engine/46_start.ipynb
-          - engine/48_batches.ipynb
-          - engine/50_samd.ipynb
-          - engine/56_adam.ipynb
-          - engine/58_scores.ipynb
-          - engine/59_concentration.ipynb
-          - engine/60_learning.ipynb
-          - engine/61_regression.ipynb
-          - engine/62_solver.ipynb
-          - engine/66_smoothing.ipynb
-          - engine/70_information.ipynb
-          - engine/72_sandwich.ipynb
-          - engine/74_laplace.ipynb
-          - engine/76_contrasts.ipynb
-          - engine/78_drift.ipynb
-          - engine/80_classical.ipynb
-          - engine/82_class_groups.ipynb
-          - engine/84_matching.ipynb
-          - engine/86_item_bias.ipynb
-          - engine/90_parallel.ipynb
-          - engine/92_factors.ipynb
-          - engine/93_beliefs.ipynb
-          - engine/94_bank_scores.ipynb
-          - engine/95_bank_steps.ipynb
-          - engine/96_bank_passes.ipynb
-          - engine/97_bank_solver.ipynb
+          - engine/runtime/10_subroutines.ipynb
+          - engine/runtime/20_compiler.ipynb
+          - engine/runtime/30_vectors.ipynb
+          - engine/runtime/40_threads.ipynb
+          - engine/runtime/50_progress.ipynb
+          - engine/runtime/60_memory.ipynb
+          - engine/runtime/70_parallel.ipynb
+          - engine/posterior/10_person_priors.ipynb
+          - engine/posterior/20_density.ipynb
+          - engine/posterior/30_sampler.ipynb
+          - engine/posterior/40_likelihood.ipynb
+          - engine/posterior/50_shared_points.ipynb
+          - engine/posterior/60_location_scale.ipynb
+          - engine/posterior/70_score_function.ipynb
+          - engine/fitting/10_copula_gradient.ipynb
+          - engine/fitting/15_gradient.ipynb
+          - engine/fitting/20_ascent.ipynb
+          - engine/fitting/25_starting_values.ipynb
+          - engine/fitting/30_mini_batches.ipynb
+          - engine/fitting/35_samd.ipynb
+          - engine/fitting/40_adam.ipynb
+          - engine/fitting/45_concentration.ipynb
+          - engine/fitting/50_empirical_bayes.ipynb
+          - engine/fitting/55_latent_regression.ipynb
+          - engine/fitting/60_solver.ipynb
+          - engine/fitting/65_smoothing.ipynb
+          - engine/classical/10_em.ipynb
+          - engine/classical/20_groups.ipynb
+          - engine/uncertainty/10_information.ipynb
+          - engine/uncertainty/20_sandwich.ipynb
+          - engine/uncertainty/30_laplace.ipynb
+          - engine/uncertainty/40_contrasts.ipynb
+          - engine/uncertainty/50_matching.ipynb
+          - engine/uncertainty/60_item_bias.ipynb
+          - engine/uncertainty/70_drift.ipynb
+          - engine/bank/10_factors.ipynb
+          - engine/bank/20_beliefs.ipynb
+          - engine/bank/30_scores.ipynb
+          - engine/bank/40_updates.ipynb
+          - engine/bank/50_passes.ipynb
+          - engine/bank/60_solver.ipynb
       - section: 'Fitting'
         contents:
           - estimators/10_summary.ipynb
           - estimators/14_format.ipynb
           - estimators/20_protocol.ipynb
+          - estimators/21_samples.ipynb
           - estimators/22_arithmetic.ipynb
           - estimators/24_grouping.ipynb
           - estimators/25_partitions.ipynb
@@ -172,16 +173,19 @@ website:
       - section: 'Appendix: data and files'
         contents:
           - data/10_names.ipynb
+          - data/12_notes.ipynb
           - data/15_coding.ipynb
           - data/18_log.ipynb
           - data/20_responses.ipynb
           - data/30_qmatrix.ipynb
+          - data/35_people.ipynb
           - data/40_weights.ipynb
           - data/45_background.ipynb
           - data/47_design.ipynb
           - data/50_screening.ipynb
           - data/55_ratings.ipynb
           - data/60_arguments.ipynb
+          - data/70_sample.ipynb
           - files/10_writing.ipynb
           - files/12_messages.ipynb
           - files/14_bytes.ipynb

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from importlib.util import resolve_name
 from pathlib import Path
 
-from project import LIBRARY, conclude, directive, name_of, notebooks, sources
+from project import ENGINE, LIBRARY, conclude, directive, name_of, notebooks, sources
 
 LAYERS = [
     *["data", "files", "sources", "datasets", "model", "simulation", "engine", "estimators", "checks"],
@@ -22,8 +22,9 @@ MODEL_CLASSES = {"DiagnosisModel", "PartialMasteryModel", "GaPMCDM", "PMCDM", "C
 LONGEST_CELL = 125
 
 
-def rank(module: str, notebook: Path) -> tuple[int, str]:
-    return LAYERS.index(module.partition(".")[0]), notebook.name
+def rank(module: str, notebook: Path) -> tuple[int, int, str]:
+    package, *rest = module.split(".")
+    return LAYERS.index(package), ENGINE.index(rest[0]) if package == "engine" else 0, notebook.name
 
 
 def imports(module: str, tree: ast.AST) -> Iterator[tuple[int, str]]:

@@ -12,13 +12,13 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from project import LIBRARY, ROOT, conclude, name_of, notebooks
+from project import ENGINE, LIBRARY, ROOT, conclude, name_of, notebooks
 
 # The book's parts in reading order, each as patterns of notebook names. The first match places a notebook.
 PARTS = {
     "Start here": ["index", "00_*"],
     "The model": ["model/*", "10_simulation"],
-    "Computation": ["engine/*"],
+    "Computation": [f"engine/{folder}/*" for folder in ENGINE],
     "Fitting": ["estimators/*"],
     "Judging a fit": ["checks/*"],
     "Using the scores": ["assessment/*"],
@@ -70,7 +70,7 @@ def export(check: bool = False) -> None:
         if check:
             problems.append(f"{name} is stale. Run `make export`.")
         else:
-            path.parent.mkdir(exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, encoding="utf-8", newline="\n")
             print(f"Wrote {name}")
     modules = {path.relative_to(ROOT) for path in LIBRARY.rglob("*.py")}

@@ -8,6 +8,8 @@ import nbformat
 ROOT = Path(__file__).resolve().parent.parent
 NBS = ROOT / "nbs"
 LIBRARY = ROOT / "gapmcdm"
+# The folders of the engine, each of which imports only from those before it.
+ENGINE = ["runtime", "posterior", "fitting", "classical", "uncertainty", "bank"]
 # A notebook runs in its own folder, where Matplotlib would not find the shared style.
 PLOT_STYLE = {"MATPLOTLIBRC": str(NBS / "matplotlibrc")}
 

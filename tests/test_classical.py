@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
-from gapmcdm.engine.classical import _isotonic, _steps_up
+from gapmcdm.engine.classical.em import _isotonic, _steps_up
 from gapmcdm.estimators.cdm import CDM
 
 RULES = ["dina", "dino", "additive", "gdina"]

@@ -12,7 +12,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from gapmcdm.checks.comparison import compare
 from gapmcdm.checks.uncertainty import intervals
-from gapmcdm.engine.parallel import run_tasks
+from gapmcdm.engine.runtime.parallel import run_tasks
 from gapmcdm.estimators.cdm import CDM
 from gapmcdm.estimators.gapm import GaPMCDM
 from gapmcdm.estimators.streaming import write_scores

@@ -9,6 +9,7 @@ import importlib
 import inspect
 import json
 import warnings
+from operator import attrgetter
 from pathlib import Path
 from typing import get_args
 
@@ -129,10 +130,10 @@ def test_nothing_in_the_snapshot_has_gone_or_changed():
 
 
 @pytest.mark.parametrize(("path", "names"), RELEASED.items(), ids=RELEASED)
-def test_the_import_paths_of_the_first_release_work(path, names):
+def test_the_import_paths_of_both_releases_work(path, names):
     module = importlib.import_module(path)
     assert [name for name in names if not hasattr(module, name)] == []
-    assert getattr(gm, path.removeprefix("gapmcdm.")) is module
+    assert attrgetter(path.removeprefix("gapmcdm."))(gm) is module
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,8 @@ def test_a_long_test_gets_nearly_the_same_intervals_from_blocks(monkeypatch):
     y = truth.sample(1500, np.random.default_rng(4))[0]
     model = gm.GaPMCDM(q=truth.q, knots=3, random_state=0).fit(y)
     whole = gm.intervals(model, y)
-    monkeypatch.setattr("gapmcdm.engine.laplace.MAX_PARAMETERS", 0)
-    monkeypatch.setattr("gapmcdm.engine.laplace._BLOCK", 100)
+    monkeypatch.setattr("gapmcdm.engine.uncertainty.laplace.MAX_PARAMETERS", 0)
+    monkeypatch.setattr("gapmcdm.engine.uncertainty.laplace._BLOCK", 100)
     blocked = gm.intervals(model, y)
     assert not blocked.weights.equals(whole.weights)
     for name in "weights", "correlations", "curves":

@@ -13,21 +13,21 @@ import pytest
 from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 
-from gapmcdm.engine import memory
-from gapmcdm.engine.threads import finish_task, map_threads, run_together, take_task
-from gapmcdm.engine.vectors import kernel
+from gapmcdm.engine.runtime import memory
+from gapmcdm.engine.runtime.threads import finish_task, map_threads, run_together, take_task
+from gapmcdm.engine.runtime.vectors import kernel
 
 
 @pytest.fixture
 def fresh(tmp_path, monkeypatch):
     """A function that defines one cached kernel anew, as a new process would."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr("gapmcdm.engine.vectors._digests", {})
+    monkeypatch.setattr("gapmcdm.engine.runtime.vectors._digests", {})
     (source := tmp_path / "example.py").write_text("def triple(x):\n    return 3 * x\n")
 
     def define():
         triple = runpy.run_path(str(source))["triple"]
-        triple.__module__ = "gapmcdm.engine.vectors"
+        triple.__module__ = "gapmcdm.engine.runtime.vectors"
         triple.__globals__["__name__"] = triple.__module__
         return kernel(triple)
 

@@ -13,8 +13,8 @@ from joblib import parallel_config
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from threadpoolctl import threadpool_info
 
-from gapmcdm.engine.parallel import run_tasks
-from gapmcdm.engine.threads import thread_count
+from gapmcdm.engine.runtime.parallel import run_tasks
+from gapmcdm.engine.runtime.threads import thread_count
 
 
 def run(function, count, **options):
@@ -97,7 +97,7 @@ def test_no_tasks_and_bad_settings():
 def test_results_arrive_early_and_ctrl_c_abandons_the_rest():
     script = """
 import signal, time
-from gapmcdm.engine.parallel import run_tasks
+from gapmcdm.engine.runtime.parallel import run_tasks
 signal.signal(signal.SIGINT, signal.default_int_handler)
 for outcome in run_tasks(time.sleep, {"slow": (3600,), "quick": (0,), "last": (3600,)}, n_jobs=2):
     print(outcome.key, flush=True)

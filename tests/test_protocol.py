@@ -6,7 +6,7 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 import gapmcdm as gm
-from gapmcdm.engine.likelihood import Inference
+from gapmcdm.engine.posterior.likelihood import Inference
 from gapmcdm.estimators.arithmetic import Outcome
 from gapmcdm.estimators.base import DiagnosisModel
 from gapmcdm.estimators.protocol import is_model

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['screen_calibration', 'screen_reach', 'calibration_error']
 
-# %% ../../nbs/assessment/07_calibration.ipynb #f585923b
+# %% ../../nbs/assessment/07_calibration.ipynb #cf8a573f
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +14,11 @@ from scipy.linalg import block_diag
 from .waves import Waves, lineage
 from ..checks.uncertainty import UNDERSMOOTHING
 from ..data.names import list_names, name_keys
-from ..engine.information import MAX_PARAMETERS, score_pairs
-from ..engine.laplace import log_jacobians, normal_posterior
-from ..engine.sandwich import ScoreMoments
+from ..data.notes import warn
+from ..engine.uncertainty.information import MAX_PARAMETERS, score_pairs
+from ..engine.uncertainty.laplace import log_jacobians, normal_posterior
+from ..engine.uncertainty.sandwich import ScoreMoments
 from ..estimators.protocol import EngineModel, FittedModel, has_groups
-from ..files.messages import warn
 from ..model.copula import Copula
 
 # %% ../../nbs/assessment/07_calibration.ipynb #d2286434

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PerAttribute', 'per_attribute', 'Standard', 'Classification', 'classify']
 
-# %% ../../nbs/assessment/20_decisions.ipynb #bcd1e057
+# %% ../../nbs/assessment/20_decisions.ipynb #4552a72d
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -18,13 +18,14 @@ from numpy.typing import ArrayLike
 from ..data.arguments import as_seed
 from ..data.background import Background
 from ..data.names import list_names, name_key
+from ..data.notes import warn
+from ..data.people import PerPerson
 from ..data.screening import screen_people
-from ..data.weights import PerPerson, as_weights
+from ..data.weights import as_weights
 from ..estimators.expected import expected_shares, mark_weights, posterior_blocks
 from ..estimators.grouping import pick
 from ..estimators.protocol import FittedModel, GroupedModel, Seed, TableLike, require_fitted
 from ..estimators.summary import Summary
-from ..files.messages import warn
 
 # %% ../../nbs/assessment/20_decisions.ipynb #acc856b9
 PerAttribute: TypeAlias = float | Sequence[float] | Mapping[Hashable, float] | pd.Series | np.ndarray

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['Growth', 'waves_holding', 'growth']
 
-# %% ../../nbs/assessment/10_growth.ipynb #49c09270
-import warnings
+# %% ../../nbs/assessment/10_growth.ipynb #dee6bbfa
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, cast
@@ -23,12 +22,13 @@ from .waves import as_waves, fingerprints, for_people, screen_waves
 from ..data.arguments import as_level, as_seed
 from ..data.design import SurveyDesign, cluster_design, replicate_design
 from ..data.names import list_names
+from ..data.notes import warn
+from ..data.people import PerPerson
 from ..data.responses import Responses
-from ..data.weights import PerPerson, as_weights, count_people
-from ..engine.threads import single_threaded_blas, thread_count
+from ..data.weights import as_weights, count_people
+from ..engine.runtime.threads import single_threaded_blas, thread_count
 from ..estimators.protocol import EngineModel, FittedModel, Seed, TableLike
 from ..estimators.summary import Summary
-from ..files.messages import warn
 from ..model.copula import Copula
 
 # %% ../../nbs/assessment/10_growth.ipynb #588c8384
@@ -178,7 +178,7 @@ class Growth:
     def _repr_html_(self) -> str:
         return self._summary()._repr_html_()
 
-# %% ../../nbs/assessment/10_growth.ipynb #68baac1f
+# %% ../../nbs/assessment/10_growth.ipynb #62b3b4bf
 def waves_holding(found: Growth, responses: Responses) -> np.ndarray:
     """For each wave, whether `responses` are among its answers."""
     answered = (responses.codes >= 0).any(axis=1)
@@ -274,7 +274,7 @@ def growth(
         warn("The items are too many for their own error to be counted, so the intervals take them as known.")
     if not panel.converged:
         text = "The estimate of growth had not settled. Look for a wave that was far too easy or too hard."
-        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+        warn(text, ConvergenceWarning)
     return Growth(
         pd.DataFrame(data.present, data.people, data.names),
         level,

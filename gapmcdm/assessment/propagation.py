@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from .waves import Waves
-from ..engine.likelihood import posterior_draws
+from ..engine.posterior.likelihood import posterior_draws
 from ..model.copula import Copula
 from ..model.items import Model
 from ..model.population import PersonPriors

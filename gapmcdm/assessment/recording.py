@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['code_of']
 
-# %% ../../nbs/assessment/46_recording.ipynb #6fb58259
+# %% ../../nbs/assessment/46_recording.ipynb #e3452c86
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..data.coding import Rule
+from ..data.notes import warn
 from ..data.responses import Responses
 from ..estimators.protocol import FittedModel
 from ..files.advice import Column
 from ..files.layouts import Answers
-from ..files.messages import warn
 from ..files.rescoring import widened
 from ..files.scoring import apply_rules
 from ..files.tables import from_frame

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['replay', 'Replay', 'report', 'find_eligibility']
 
-# %% ../../nbs/assessment/44_replay.ipynb #d2603028
+# %% ../../nbs/assessment/44_replay.ipynb #c12e3fa8
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from .policy import Policy, as_answers, lottery
+from ..data.notes import warn
 from ..estimators.summary import Summary
-from ..files.messages import warn
 
 # %% ../../nbs/assessment/44_replay.ipynb #86cc2793
 def replay(

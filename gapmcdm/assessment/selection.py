@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.likelihood import posterior_draws
+from ..engine.posterior.likelihood import posterior_draws
 from ..estimators.expected import posterior_blocks
 from ..estimators.protocol import FittedModel, uses_engine
 from ..model.steps import Steps

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_DIMENSIONS', 'lineage', 'for_people', 'Waves', 'fingerprints', 'as_waves', 'screen_waves']
 
-# %% ../../nbs/assessment/04_waves.ipynb #c1bdc14f
+# %% ../../nbs/assessment/04_waves.ipynb #56cf7c46
 from collections.abc import Hashable, Iterator, Mapping
 from functools import reduce
 from typing import NamedTuple
@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.names import has_names, list_names, name_keys
+from ..data.notes import warn
+from ..data.people import PerPerson
 from ..data.responses import Responses
-from ..data.weights import PerPerson
 from gapmcdm.estimators.protocol import (
     EngineModel,
     FittedModel,
@@ -24,7 +25,6 @@ from gapmcdm.estimators.protocol import (
     require_fitted,
     uses_engine,
 )
-from ..files.messages import warn
 
 # %% ../../nbs/assessment/04_waves.ipynb #07eecbdd
 def lineage(model: EngineModel) -> Iterator[EngineModel]:

@@ -22,7 +22,7 @@ from ..data.arguments import as_count, as_level, as_seed
 from ..data.names import has_names
 from ..data.responses import Responses, as_responses
 from ..data.weights import are_frequencies, as_weights
-from ..engine.parallel import TaskOutcome, run_tasks
+from ..engine.runtime.parallel import TaskOutcome, run_tasks
 from ..estimators.protocol import Seed, TableLike, is_model
 from ..estimators.summary import Summary
 from ..model.steps import Steps

@@ -11,9 +11,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ..engine.ascent import Solution
-from ..engine.contrasts import contrast_errors
-from ..engine.solver import Problem
+from ..engine.fitting.ascent import Solution
+from ..engine.fitting.solver import Problem
+from ..engine.uncertainty.contrasts import contrast_errors
 from ..estimators.populations import population_tables
 from ..estimators.protocol import EngineModel, FittedModel, GroupedModel
 from ..model.prior import Prior

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from .sample import as_problem
 from ..data.weights import as_weights, observed_weights
-from ..engine.laplace import laplace_blocks
-from ..engine.solver import Problem
-from ..engine.threads import single_threaded_blas
+from ..engine.fitting.solver import Problem
+from ..engine.runtime.threads import single_threaded_blas
+from ..engine.uncertainty.laplace import laplace_blocks
 from ..estimators.protocol import FittedModel, TableLike, has_groups, uses_engine
 
 # %% ../../nbs/checks/54_criteria.ipynb #6a139610

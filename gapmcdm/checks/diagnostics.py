@@ -19,8 +19,8 @@ from .person_fit import person_lz, person_p, person_table
 from .residuals import FEWEST, chosen_people, residual_blocks, simulate_like
 from ..data.arguments import as_seed
 from ..data.names import list_names
-from ..engine.progress import progress_bar
-from ..engine.threads import single_threaded_blas
+from ..engine.runtime.progress import progress_bar
+from ..engine.runtime.threads import single_threaded_blas
 from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
 from ..estimators.summary import Summary
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_GROUPS', 'dif']
 
-# %% ../../nbs/checks/70_dif.ipynb #0b6e3ded
+# %% ../../nbs/checks/70_dif.ipynb #8eb49a7e
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from numbers import Real
@@ -23,11 +23,12 @@ from .residuals import FEWEST, holm
 from ..data.arguments import as_count, as_seed
 from ..data.background import MISSING, as_groups
 from ..data.names import list_names, name_keys
+from ..data.people import PerPerson
 from ..data.responses import Responses
-from ..data.weights import PerPerson, as_weights, count_people
-from ..engine.item_bias import ItemCurves, Matched
-from ..engine.matching import Group, corrected, indicators, point_posterior
-from ..engine.threads import single_threaded_blas
+from ..data.weights import as_weights, count_people
+from ..engine.runtime.threads import single_threaded_blas
+from ..engine.uncertainty.item_bias import ItemCurves, Matched
+from ..engine.uncertainty.matching import Group, corrected, indicators, point_posterior
 from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
 
 # %% ../../nbs/checks/70_dif.ipynb #b3586e16

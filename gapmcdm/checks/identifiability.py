@@ -27,7 +27,7 @@ from ..data.names import list_names
 from ..data.qmatrix import as_q
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
 from ..data.weights import as_weights
-from ..engine.information import MAX_PARAMETERS
+from ..engine.uncertainty.information import MAX_PARAMETERS
 from ..estimators.gapm import GaPMCDM
 from ..estimators.protocol import FittedModel, TableLike, is_model, pair_label, require_fitted
 from ..model.sieve import Knots, resolve_knots

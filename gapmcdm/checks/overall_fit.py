@@ -20,7 +20,7 @@ from scipy.special import ndtri
 
 from .residuals import FEWEST, chosen_people, hats, item_moments, step_chances
 from ..data.arguments import as_seed
-from ..engine.threads import single_threaded_blas
+from ..engine.runtime.threads import single_threaded_blas
 from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
 from ..estimators.summary import Summary
 

@@ -14,8 +14,8 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from .residuals import holm
-from ..engine.item_bias import ItemTest, Matched
-from gapmcdm.engine.matching import (
+from ..engine.uncertainty.item_bias import ItemTest, Matched
+from gapmcdm.engine.uncertainty.matching import (
     Group,
     Working,
     indicators,

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['SMALL', 'CLEAR', 'QValidation', 'validate_q', 'check_q']
 
-# %% ../../nbs/checks/60_qvalidation.ipynb #64711a72
-import warnings
+# %% ../../nbs/checks/60_qvalidation.ipynb #3e589b98
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,9 +15,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .sample import as_problem
 from ..data.names import list_names
-from ..engine.laplace import laplace_errors
-from ..engine.solver import Problem, solve
-from ..engine.threads import single_threaded_blas
+from ..data.notes import warn
+from ..engine.fitting.solver import Problem, solve
+from ..engine.runtime.threads import single_threaded_blas
+from ..engine.uncertainty.laplace import laplace_errors
 from ..estimators.protocol import FittedModel, Seed, TableLike, uses_engine
 from ..estimators.summary import Summary
 from ..model.copula import Copula, unit_rows
@@ -27,7 +27,7 @@ from ..model.prior import starting_prior
 from ..model.sieve import ramps
 from ..model.steps import Steps, step_importance
 
-# %% ../../nbs/checks/60_qvalidation.ipynb #54ec3ceb
+# %% ../../nbs/checks/60_qvalidation.ipynb #ee0122d0
 _KNOTS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
@@ -51,7 +51,7 @@ def _effects(
     blank, prior = replace(blank, copula=copula), replace(prior, holds_copula=True)
     solution = solve(problem, blank, prior, [loadings[steps.item]], slack=slack)
     for text in solution.problems:
-        warnings.warn(f"While validating Q: {text}", ConvergenceWarning, stacklevel=4)
+        warn(f"While validating Q: {text}", ConvergenceWarning)
     inner, importance = (
         np.diff(ramps(np.array([0.1, 0.9]), _KNOTS), axis=0)[0],
         step_importance(solution.model, steps),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['as_problem', 'Survey', 'as_survey']
 
-# %% ../../nbs/checks/46_sample.ipynb #0d334557
+# %% ../../nbs/checks/46_sample.ipynb #28c1d912
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,12 +17,13 @@ from ..data.arguments import as_seed
 from ..data.background import Background, Predictors
 from ..data.design import SurveyDesign, cluster_design, replicate_design
 from ..data.names import list_names
+from ..data.notes import warn
+from ..data.people import PerPerson
 from ..data.responses import Responses, as_responses
-from ..data.weights import PerPerson, as_weights, count_people, observed_weights
-from ..engine.solver import Problem
-from ..engine.threads import thread_count
+from ..data.weights import as_weights, count_people, observed_weights
+from ..engine.fitting.solver import Problem
+from ..engine.runtime.threads import thread_count
 from ..estimators.protocol import FittedModel, Seed, TableLike, has_groups, require_fitted, uses_engine
-from ..files.messages import warn
 
 # %% ../../nbs/checks/46_sample.ipynb #8ef771a5
 def _problem(

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['UNDERSMOOTHING', 'Intervals', 'posterior_mode', 'intervals']
 
-# %% ../../nbs/checks/50_uncertainty.ipynb #0ebfce97
-import warnings
+# %% ../../nbs/checks/50_uncertainty.ipynb #b1d13633
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -20,12 +19,13 @@ from sklearn.exceptions import ConvergenceWarning
 from .contrasts import contrasts_of, errors_of_contrasts, refitted_contrasts
 from .sample import Survey, as_survey
 from ..data.arguments import as_count, as_level
-from ..data.weights import PerPerson
-from ..engine.ascent import Solution
-from ..engine.laplace import laplace_errors
-from ..engine.parallel import run_tasks
-from ..engine.solver import Problem, solve
-from ..engine.threads import single_threaded_blas, thread_count
+from ..data.notes import warn
+from ..data.people import PerPerson
+from ..engine.fitting.ascent import Solution
+from ..engine.fitting.solver import Problem, solve
+from ..engine.runtime.parallel import run_tasks
+from ..engine.runtime.threads import single_threaded_blas, thread_count
+from ..engine.uncertainty.laplace import laplace_errors
 from gapmcdm.estimators.protocol import (
     EngineModel,
     FittedModel,
@@ -37,7 +37,6 @@ from gapmcdm.estimators.protocol import (
     uses_engine,
 )
 from ..estimators.summary import Summary
-from ..files.messages import warn
 from ..model.curve_prior import CurvePrior
 from ..model.items import Model
 from ..model.prior import CONCENTRATIONS, Prior, curves_of
@@ -109,7 +108,7 @@ def _item_quantities(model: EngineModel, curves: pd.Series) -> Callable[[Model],
 
     return quantities
 
-# %% ../../nbs/checks/50_uncertainty.ipynb #e40d93fc
+# %% ../../nbs/checks/50_uncertainty.ipynb #028855be
 UNDERSMOOTHING = 0.2
 
 
@@ -117,7 +116,7 @@ def _refit(model: EngineModel, problem: Problem, prior: Prior) -> Solution:
     """A fit that starts from the `model`, so that the attributes keep their order."""
     solution = solve(problem, model.parameters_, prior, slack=1.5, fresh=False)
     for text in solution.problems:
-        warnings.warn(f"While making intervals: {text}", ConvergenceWarning, stacklevel=2)
+        warn(f"While making intervals: {text}", ConvergenceWarning)
     return solution
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/command/70_commands.ipynb #d16f379d
+# %% ../../nbs/command/70_commands.ipynb #93280ed7
 import argparse
 import os
 import warnings
@@ -38,6 +38,7 @@ from ..data.arguments import as_count
 from ..data.coding import Coding, Rule
 from ..data.log import Log
 from ..data.names import DataWarning, ReadingNote, list_names
+from ..data.notes import warn
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
 from ..display.profiles import write_profiles
 from ..display.report import write_report
@@ -50,7 +51,6 @@ from ..estimators.protocol import has_groups, is_bank, uses_engine
 from ..estimators.storage import load
 from ..estimators.streaming import write_scores
 from ..files.columns import as_list, find_columns
-from ..files.messages import warn
 from ..files.partitions import is_partitioned
 from ..files.reading import read_q
 from ..simulation import gapm_truth, paper_q

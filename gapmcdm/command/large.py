@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['other_flags', 'log_of']
 
-# %% ../../nbs/command/48_large.ipynb #37904bcd
+# %% ../../nbs/command/48_large.ipynb #51cf7b07
 import argparse
 import inspect
 import os
@@ -19,9 +19,9 @@ from .flags import ABOUT
 from ..data.coding import Coding, Rule
 from ..data.log import Log
 from ..data.names import ReadingNote
+from ..data.notes import warn
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
 from ..files.logs import looks_like_a_log, read_log
-from ..files.messages import warn
 from ..files.reading import read_responses
 
 # %% ../../nbs/command/48_large.ipynb #8d6095ce

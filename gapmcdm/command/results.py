@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_GROUPS', 'attempt', 'plausible_table', 'comparison_tables', 'growth_of', 'growth_table', 'change_table']
 
-# %% ../../nbs/command/60_results.ipynb #e5bb4e2c
+# %% ../../nbs/command/60_results.ipynb #2134ac8d
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,9 +17,9 @@ from ..checks.uncertainty import intervals
 from .output import flat
 from .study import Study
 from ..data.names import list_names
+from ..data.notes import warn
 from ..estimators.base import DiagnosisModel
 from ..estimators.protocol import uses_engine
-from ..files.messages import warn
 
 # %% ../../nbs/command/60_results.ipynb #f1c4a605
 @contextmanager

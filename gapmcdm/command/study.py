@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_WAVES', 'wave_order', 'Study', 'read_study']
 
-# %% ../../nbs/command/50_study.ipynb #98265a54
+# %% ../../nbs/command/50_study.ipynb #784698a2
 import argparse
 import inspect
 import re
@@ -20,9 +20,9 @@ from .flags import ABOUT
 from ..data.coding import Coding
 from ..data.design import cluster_design, jackknife_weights, replicate_design
 from ..data.names import ReadingNote, has_names, list_names, name_key, name_keys
+from ..data.notes import warn
 from ..estimators.protocol import FittedModel, has_groups
 from ..files.columns import as_list, column_names, meaning
-from ..files.messages import warn
 from ..files.reading import read_described, read_responses
 from ..files.repeats import column_times
 from ..files.row_weights import read_numbers

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-# %% ../../nbs/data/10_names.ipynb #7e5091f9
+# %% ../../nbs/data/10_names.ipynb #24214b47
 def name_key(name: object) -> str:
     "The form in which names are compared: as text, without letter case or stray spaces."
     if isinstance(name, float) and name.is_integer():
@@ -58,7 +58,8 @@ def has_names(labels: pd.Index) -> bool:
 
     The readers give labels as text, so the "0", "1", "2" of a file are always names.
     """
-    return not (labels.name is None and labels.dtype.kind in "iu" and numbered_from(0, labels))
+    untitled = labels.name is None and labels.dtype.kind in "iu"
+    return not (untitled and labels.equals(pd.RangeIndex(len(labels))))
 
 # %% ../../nbs/data/10_names.ipynb #6a52051e
 _NUMBER = r"[ _.-]?(id|no\.?|nr\.?|number|code|name|#)?"

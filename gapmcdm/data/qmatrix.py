@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['match_q', 'sparse_q', 'as_q']
 
-# %% ../../nbs/data/30_qmatrix.ipynb #e7b19a7e
+# %% ../../nbs/data/30_qmatrix.ipynb #900985ea
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ from scipy.sparse import csr_array, issparse
 
 from gapmcdm.data.names import (
     ITEM_TITLE,
-    DataWarning,
     check_unique,
     has_names,
     list_names,
@@ -24,6 +22,7 @@ from gapmcdm.data.names import (
     numbered_from,
     out_of_order,
 )
+from .notes import warn
 from .responses import MAX_ATTRIBUTES, Responses, Tabular, as_frame, as_numbers, from_records
 
 # %% ../../nbs/data/30_qmatrix.ipynb #d0ffeef0
@@ -113,7 +112,7 @@ def _match(q: pd.DataFrame, responses: Responses, indexed: bool) -> tuple[pd.Dat
             kept = kept.loc[:, ~idle] if not idle.all() else kept
     return kept, notes
 
-# %% ../../nbs/data/30_qmatrix.ipynb #0862da58
+# %% ../../nbs/data/30_qmatrix.ipynb #fc448808
 def _check_entries(q: pd.DataFrame) -> None:
     "Refuse a Q that holds anything but 0 and 1, or a row or column of zeros."
     values = q.to_numpy(np.float64, na_value=np.nan)
@@ -193,5 +192,5 @@ def as_q(
     "Check `q` and put it in the order of `responses`, under their item names if they have any."
     frame, notes = match_q(q, responses)
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn(note)
     return frame

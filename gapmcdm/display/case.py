@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_ITEMS', 'MOST_ATTRIBUTES', 'FEW_ATTRIBUTES', 'without_people', 'Answers', 'Listing', 'Case']
 
-# %% ../../nbs/display/55_case.ipynb #589a05b6
+# %% ../../nbs/display/55_case.ipynb #44d7ff11
 import re
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
@@ -23,8 +23,9 @@ from ..checks.uncertainty import Intervals, intervals
 from ..data.background import as_groups
 from ..data.log import Log
 from ..data.names import list_names, name_keys
+from ..data.people import by_person
 from ..data.responses import Responses, as_frame
-from ..data.weights import by_person, weights_of
+from ..data.weights import weights_of
 from .class_view import RANGE
 from ..estimators.protocol import FittedModel, TableLike, answers_of, has_groups, is_bank, uses_engine
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['contrasts', 'practice', 'write_profiles']
 
-# %% ../../nbs/display/72_profiles.ipynb #65911af5
+# %% ../../nbs/display/72_profiles.ipynb #c6e76621
 import os
 import warnings
 from collections.abc import Hashable, Mapping
@@ -20,6 +20,7 @@ from ..assessment.growth import Growth, growth, waves_holding
 from ..data.arguments import as_count, as_level
 from ..data.log import Log
 from ..data.names import DataWarning, list_names, name_keys
+from ..data.notes import warn
 from ..data.responses import Responses
 from .folders import file_names, id_text, write_pages
 from .wording import Wording, WordingLike, as_wording
@@ -33,7 +34,6 @@ from gapmcdm.estimators.protocol import (
     codes_of,
     require_fitted,
 )
-from ..files.messages import warn
 
 # %% ../../nbs/display/72_profiles.ipynb #0b163973
 def contrasts(model: FittedModel, codes: np.ndarray, measured: np.ndarray, level: float) -> np.ndarray:

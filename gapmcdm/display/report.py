@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_PEOPLE', 'MAX_CURVES', 'Sections', 'write_report']
 
-# %% ../../nbs/display/60_report.ipynb #3160fc04
+# %% ../../nbs/display/60_report.ipynb #3ab3b7d8
 import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ..assessment.growth import Growth
 from ..checks.sample import Survey
 from ..data.log import Log
-from ..data.weights import PerPerson
+from ..data.people import PerPerson
 from . import group_sections, model_sections, people_sections
 from .case import Case, without_people
 from .page import Part, Section, render_page

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['WordingLike', 'profile_wording', 'Wording', 'as_wording']
 
-# %% ../../nbs/display/70_wording.ipynb #b0280309
+# %% ../../nbs/display/70_wording.ipynb #add3928a
 import json
 import os
 import re
@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from ..data.names import list_names, name_key
-from ..files.messages import naming, warn
+from ..data.notes import warn
+from ..files.messages import naming
 
 # %% ../../nbs/display/70_wording.ipynb #255bc18c
 _PUPIL = {

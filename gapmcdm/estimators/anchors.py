@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['places_in', 'linked_q', 'Anchoring']
 
-# %% ../../nbs/estimators/37_anchors.ipynb #2909d354
+# %% ../../nbs/estimators/37_anchors.ipynb #faadac0c
 import inspect
 from copy import deepcopy
 from dataclasses import replace
@@ -19,11 +19,11 @@ from sklearn.base import clone
 from ..data.arguments import same_setting
 from ..data.background import Background
 from ..data.names import has_names, list_names, name_keys
+from ..data.people import PerPerson
 from ..data.qmatrix import match_q
 from ..data.responses import Responses
-from ..data.weights import PerPerson
-from ..engine.drift import anchor_drift
-from ..engine.solver import Problem
+from ..engine.fitting.solver import Problem
+from ..engine.uncertainty.drift import anchor_drift
 from .populations import Populations
 from .preparing import Sample
 from .protocol import TableLike, is_bank

@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from ..engine.likelihood import Inference
+from ..engine.posterior.likelihood import Inference
 from .protocol import DEGREE, Information, Structure
 from ..model.items import PROBABILITY_FLOOR
 from ..model.steps import Steps

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Method', 'suits_a_table', 'for_bank', 'Banked']
 
-# %% ../../nbs/estimators/39_banked.ipynb #85b73400
+# %% ../../nbs/estimators/39_banked.ipynb #4576b28d
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
@@ -21,22 +21,23 @@ from ..data.arguments import as_count, as_grid, as_seed, same_setting
 from ..data.background import Background
 from ..data.log import MAX_LOG_ATTRIBUTES, Log, check_log_size
 from ..data.names import has_names, list_names, name_keys
+from ..data.notes import warn
+from ..data.people import PerPerson
 from ..data.qmatrix import match_q, sparse_q
 from ..data.responses import MAX_ATTRIBUTES, MAX_CELLS, MAX_ITEMS, Responses, as_responses
-from ..data.weights import PerPerson, observed_weights, weights_of
-from ..engine.bank_passes import blank_bank
-from ..engine.bank_scores import draw_log, expected_marks, infer_log, predict_log
-from ..engine.bank_solver import MOST_PASSES, solve_bank
-from ..engine.likelihood import Inference
-from ..engine.memory import available_memory
-from ..engine.threads import single_threaded_blas, thread_count
+from ..data.weights import observed_weights, weights_of
+from ..engine.bank.passes import blank_bank
+from ..engine.bank.scores import draw_log, expected_marks, infer_log, predict_log
+from ..engine.bank.solver import MOST_PASSES, solve_bank
+from ..engine.posterior.likelihood import Inference
+from ..engine.runtime.memory import available_memory
+from ..engine.runtime.threads import single_threaded_blas, thread_count
 from .arithmetic import Outcome
 from .format import read_array
 from .partial_mastery import PartialMasteryModel
 from .preparing import Sample
 from .protocol import TableLike, require_fitted
 from .scoring import Pairs
-from ..files.messages import warn
 from ..files.rescoring import recode
 from ..model.bank import Bank
 from ..model.curve_prior import COMPONENTS

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Method', 'Fitting', 'check_data', 'DiagnosisModel']
 
-# %% ../../nbs/estimators/30_base.ipynb #34517565
+# %% ../../nbs/estimators/30_base.ipynb #3f04e2d4
 import json
 import os
 from collections.abc import Callable
@@ -19,18 +19,18 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, TransformerTags
 
 from ..data.log import Log
+from ..data.notes import warn
+from ..data.people import PerPerson
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS, as_frame
 from ..data.screening import screen_correlation, screen_markers
-from ..data.weights import PerPerson
-from ..engine.likelihood import Inference
-from ..engine.threads import single_threaded_blas
+from ..engine.posterior.likelihood import Inference
+from ..engine.runtime.threads import single_threaded_blas
 from .arithmetic import Outcome
 from .document import to_document
 from .preparing import Preparing, Sample
 from .protocol import TableLike, require_fitted
 from .scoring import screen_errors
 from .summary import Summary
-from ..files.messages import warn
 from ..files.writing import write_text
 
 # %% ../../nbs/estimators/30_base.ipynb #0ee83820

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CDM']
 
-# %% ../../nbs/estimators/60_cdm.ipynb #e009b6d5
+# %% ../../nbs/estimators/60_cdm.ipynb #2a6a98f6
 from numbers import Real
 from typing import Any
 
@@ -16,10 +16,9 @@ from scipy.linalg import block_diag
 
 from ..data.arguments import as_count
 from ..data.background import Background
+from ..data.people import PerPerson
 from ..data.responses import Responses
-from ..data.weights import PerPerson
-from ..engine.class_groups import ClassGroups, class_features, fit_groups, posterior_given
-from gapmcdm.engine.classical import (
+from gapmcdm.engine.classical.em import (
     CLASSICAL_RULES,
     EDGE,
     EMStep,
@@ -34,10 +33,11 @@ from gapmcdm.engine.classical import (
     map_blocks,
     people_blocks,
 )
-from ..engine.information import representative_rows, simplex_room, spectrum
-from ..engine.likelihood import Inference
-from ..engine.progress import progress_bar
-from ..engine.threads import single_threaded_blas, thread_count
+from ..engine.classical.groups import ClassGroups, class_features, fit_groups, posterior_given
+from ..engine.posterior.likelihood import Inference
+from ..engine.runtime.progress import progress_bar
+from ..engine.runtime.threads import single_threaded_blas, thread_count
+from ..engine.uncertainty.information import representative_rows, simplex_room, spectrum
 from .arithmetic import Outcome
 from .base import DiagnosisModel
 from .format import read_array

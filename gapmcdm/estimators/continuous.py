@@ -12,10 +12,15 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ..engine.information import information, n_coordinates, parameter_room, spectrum
-from ..engine.likelihood import Inference, infer, posterior_draws, predict
-from ..engine.points import MANY_PEOPLE, at_shared_points, posterior_means, sample_likelihood
-from ..engine.threads import thread_count
+from ..engine.posterior.likelihood import Inference, infer, posterior_draws, predict
+from gapmcdm.engine.posterior.shared_points import (
+    MANY_PEOPLE,
+    at_shared_points,
+    posterior_means,
+    sample_likelihood,
+)
+from ..engine.runtime.threads import thread_count
+from ..engine.uncertainty.information import information, n_coordinates, parameter_room, spectrum
 from .base import DiagnosisModel
 from .preparing import Sample
 from .protocol import Information, Quantities, Structure, pair_label

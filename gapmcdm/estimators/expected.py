@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['mark_weights', 'expected_shares', 'posterior_blocks', 'describe_draws', 'Expectation']
 
-# %% ../../nbs/estimators/27_expected.ipynb #4bf2cd95
+# %% ../../nbs/estimators/27_expected.ipynb #8d523e60
 from collections.abc import Iterator
 from typing import cast
 
@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..data.arguments import as_level
 from ..data.background import Background
-from ..data.weights import PerPerson
+from ..data.people import PerPerson
 from .protocol import FittedModel, GroupedModel, TableLike
 from .scoring import Simulation
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.background import Background, Predictors
-from ..engine.likelihood import Inference
+from ..engine.posterior.likelihood import Inference
 from .arithmetic import Measurement, Outcome
 
 # %% ../../nbs/estimators/24_grouping.ipynb #f750e476

@@ -17,19 +17,19 @@ from scipy.special import softmax
 
 from ..data.arguments import as_count
 from ..data.background import Background
-from ..engine.ascent import Solution
-from ..engine.memory import available_memory
-from ..engine.samd import PAPER_ITERATIONS, solve_samd
-from ..engine.smoothing import cross_validate_smoothing
-from ..engine.solver import Problem, solve
-from gapmcdm.engine.start import (
+from ..engine.fitting.ascent import Solution
+from ..engine.fitting.samd import PAPER_ITERATIONS, solve_samd
+from ..engine.fitting.smoothing import cross_validate_smoothing
+from ..engine.fitting.solver import Problem, solve
+from gapmcdm.engine.fitting.starting_values import (
     candidate_loadings,
     in_stable_order,
     stable_order,
     start_from,
     starting_scores,
 )
-from ..engine.threads import single_threaded_blas, thread_count
+from ..engine.runtime.memory import available_memory
+from ..engine.runtime.threads import single_threaded_blas, thread_count
 from .anchors import Anchoring
 from .arithmetic import Outcome
 from .format import read_array

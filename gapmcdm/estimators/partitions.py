@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.responses import Responses, align_items, as_responses
-from ..engine.parallel import run_tasks
+from ..engine.runtime.parallel import run_tasks
 from ..files.partitions import ParquetPart, is_dask, parquet_parts, with_ids
 
 # %% ../../nbs/estimators/25_partitions.ipynb #224f0712

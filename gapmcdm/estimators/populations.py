@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.special import ndtri, softmax
 
 from ..data.background import Background, Predictors
-from ..engine.likelihood import Inference, infer, posterior_draws
-from ..engine.threads import thread_count
+from ..engine.posterior.likelihood import Inference, infer, posterior_draws
+from ..engine.runtime.threads import thread_count
 from .continuous import ContinuousModel
 from .format import read_array
 from .grouping import pick

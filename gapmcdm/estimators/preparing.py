@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Sample', 'Preparing']
 
-# %% ../../nbs/estimators/29_preparing.ipynb #3fa41c8d
+# %% ../../nbs/estimators/29_preparing.ipynb #2ea5c638
 from numbers import Integral
 from typing import NamedTuple
 
@@ -17,9 +17,10 @@ from ..data.background import Background, learn_predictors
 from ..data.coding import Coding
 from ..data.log import Log
 from ..data.names import name_keys
+from ..data.people import PerPerson
 from ..data.qmatrix import match_q
 from ..data.responses import MAX_ATTRIBUTES, Responses
-from ..data.weights import PerPerson, are_frequencies, as_weights, observed_weights
+from ..data.weights import are_frequencies, as_weights, observed_weights
 from .document import Recorded
 from .partitions import draw_people
 from .protocol import TableLike

@@ -7,7 +7,7 @@ __all__ = ['TableLike', 'Seed', 'PERCENTILE_RANK', 'LINKED_RANK', 'DEGREE', 'PRO
            'Structure', 'Information', 'pair_label', 'FittedModel', 'EngineModel', 'CurveModel', 'GroupedModel',
            'has_groups', 'uses_engine', 'has_curves', 'is_bank', 'answers_of', 'codes_of', 'is_model', 'require_fitted']
 
-# %% ../../nbs/estimators/20_protocol.ipynb #3a2ccb38
+# %% ../../nbs/estimators/20_protocol.ipynb #e52a71f2
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple, Protocol, TypeAlias, TypeGuard, cast
 
@@ -18,9 +18,9 @@ from sklearn.exceptions import NotFittedError
 
 from ..data.background import Background, Predictors
 from ..data.log import Log
+from ..data.people import PerPerson
 from ..data.responses import Responses
-from ..data.weights import PerPerson
-from ..engine.information import Spectrum
+from ..engine.uncertainty.information import Spectrum
 from .summary import Summary
 from ..model.copula import Copula
 from ..model.items import Model

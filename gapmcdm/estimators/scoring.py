@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Encoding', 'screen_errors', 'Scoring', 'Imputation', 'Prediction', 'Pairs', 'Simulation']
 
-# %% ../../nbs/estimators/26_scoring.ipynb #d9ab1865
+# %% ../../nbs/estimators/26_scoring.ipynb #725833d0
 from copy import copy
 from importlib import import_module
 from typing import Any, Literal, overload
@@ -21,14 +21,15 @@ from ..data.background import Background
 from ..data.coding import Coding
 from ..data.log import find_items
 from ..data.names import list_names, name_key, name_keys
+from ..data.notes import warn
+from ..data.people import PerPerson
 from ..data.responses import MAX_CELLS, Responses, align_items, as_responses
 from ..data.screening import screen, screen_people
-from ..data.weights import PerPerson, weights_of
-from ..engine.likelihood import Inference
-from ..engine.threads import limit_threads
+from ..data.weights import weights_of
+from ..engine.posterior.likelihood import Inference
+from ..engine.runtime.threads import limit_threads
 from .grouping import Grouping
 from .protocol import Seed, TableLike, require_fitted
-from ..files.messages import warn
 from ..files.partitions import is_dask, with_ids
 from ..files.rescoring import recode
 from ..model.steps import Steps

@@ -7,7 +7,7 @@ __all__ = ['Listed', 'as_list', 'column_names', 'terms', 'matches', 'find_column
            'check_named', 'warn_of_twins', 'column_labels', 'selecting', 'meaning', 'rating_number', 'is_binary_answer',
            'numbers_in']
 
-# %% ../../nbs/files/32_columns.ipynb #998a1851
+# %% ../../nbs/files/32_columns.ipynb #2eea14d7
 import csv
 import fnmatch
 import re
@@ -18,7 +18,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.names import list_names, name_key
-from .messages import option, warn
+from ..data.notes import warn
+from .messages import option
 from .tables import BINARY_WORDS, MISSING_WORDS, Table, cell_text, parse_number
 
 # %% ../../nbs/files/32_columns.ipynb #fb59d231

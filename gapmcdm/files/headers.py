@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['are_strings', 'is_answer', 'read_table']
 
-# %% ../../nbs/files/30_headers.ipynb #eed7c03d
+# %% ../../nbs/files/30_headers.ipynb #058681fb
 import itertools
 import re
 from collections.abc import Iterable
@@ -14,9 +14,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.names import ITEM_TITLE, PERSON_TITLE, name_key
+from ..data.notes import warn
 from ..data.responses import from_records
 from .formats import read_cells
-from .messages import Source, option, warn
+from .messages import Source, option
 from .tables import BINARY_WORDS, MISSING_WORDS, Table, parse_number
 
 # %% ../../nbs/files/30_headers.ipynb #880bd749

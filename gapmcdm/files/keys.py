@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Key', 'alternatives', 'right_answers', 'spelt_missing', 'score_keyed']
 
-# %% ../../nbs/files/54_keys.ipynb #5d67ad9a
+# %% ../../nbs/files/54_keys.ipynb #9f18f2f7
 import os
 import re
 import unicodedata
@@ -16,10 +16,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ..data.names import ITEM_TITLE, check_unique, list_names, name_key, out_of_order
+from ..data.notes import warn
 from .advice import NO_ANSWER, Column, like_missing_code
 from .columns import Listed, as_list, meaning
 from .headers import read_table
-from .messages import Source, naming, option, warn
+from .messages import Source, naming, option
 from .tables import BINARY_WORDS, MISSING_WORDS, cell_text, parse_number
 
 # %% ../../nbs/files/54_keys.ipynb #f06c58e8

@@ -6,7 +6,7 @@
 __all__ = ['BLANK', 'Answers', 'without_spacers', 'find_people', 'person_weights', 'person_columns', 'choose_attempts',
            'report_left_out']
 
-# %% ../../nbs/files/40_layouts.ipynb #8252b53d
+# %% ../../nbs/files/40_layouts.ipynb #2b29cfba
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.names import ReadingNote, list_names, name_key
+from ..data.notes import warn
 from .columns import column_labels, column_names
-from .messages import option, warn
+from .messages import option
 from .platforms import Export
 from .row_weights import read_weights
 from .tables import MISSING_WORDS, Table

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['looks_like_a_log', 'read_log']
 
-# %% ../../nbs/files/74_logs.ipynb #985c6744
+# %% ../../nbs/files/74_logs.ipynb #264dd9d6
 import bz2
 import gzip
 import io
@@ -26,10 +26,11 @@ import pandas as pd
 from ..data.coding import Rule
 from ..data.log import Log, check_log_size
 from ..data.names import ReadingNote, list_names, name_key, name_keys
+from ..data.notes import warn
 from ..data.responses import from_records
 from .columns import Listed, as_list, warn_of_twins
 from .long import long_columns
-from .messages import Source, naming, option, optional_module, warn
+from .messages import Source, naming, option, optional_module
 from .partitions import is_dask, is_partitioned, parquet_parts
 from .repeats import ORDER_TITLE, TIME_TITLE
 from .tables import BINARY_WORDS, MISSING_WORDS, from_frame, parse_number

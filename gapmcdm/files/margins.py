@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['label_kind', 'Margins', 'find_margins', 'check_margins']
 
-# %% ../../nbs/files/36_margins.ipynb #fdf8931f
+# %% ../../nbs/files/36_margins.ipynb #d7f3739a
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.names import name_key
+from ..data.notes import warn
 from .columns import column_names, numbers_in
 from .headers import is_answer
-from .messages import warn
 from .roles import is_name
 from .tables import Table, parse_number
 

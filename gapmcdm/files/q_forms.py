@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = ['without_false_header', 'q_from_table']
 
-# %% ../../nbs/files/66_q_forms.ipynb #cc9e9dc6
+# %% ../../nbs/files/66_q_forms.ipynb #ec20a723
 import re
 
 import numpy as np
 import pandas as pd
 
 from ..data.names import ITEM_TITLE, SKILL_TITLE, ReadingNote, list_names, name_key
+from ..data.notes import warn
 from .columns import check_named, column_labels, column_names, meaning, warn_of_twins
 from .headers import is_answer
 from .margins import label_kind
-from .messages import option, warn
+from .messages import option
 from .roles import ROW_NAMES
 from .tables import BINARY_WORDS, MISSING_WORDS, Table, parse_number
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_r']
 
-# %% ../../nbs/files/27_r_data.ipynb #490a701a
+# %% ../../nbs/files/27_r_data.ipynb #91a8beb8
 import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,8 +15,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..data.notes import warn
 from .bytes import check_cells
-from .messages import choose_sheet, option, parsing, warn
+from .messages import choose_sheet, option, parsing
 from .statistical import Codebook, from_coded
 from .tables import Table, cell_text
 

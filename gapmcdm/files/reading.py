@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fitted', 'read_described', 'read_responses', 'read_q']
 
-# %% ../../nbs/files/70_reading.ipynb #c1876e4b
+# %% ../../nbs/files/70_reading.ipynb #208ea7d7
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..data.coding import Coding, Rule
 from ..data.names import SKILL_TITLE, ReadingNote, check_unique, has_names, list_names, name_key
+from ..data.notes import warn
 from ..data.qmatrix import match_q
 from ..data.responses import check_size
 from .advice import Column, advise_on_items
@@ -32,7 +33,7 @@ from .headers import is_answer, read_table
 from .keys import Key
 from .layouts import Answers, without_spacers
 from .long import from_long, long_columns
-from .messages import Source, naming, option, warn
+from .messages import Source, naming, option
 from .platforms import recognise
 from .q_forms import q_from_table, without_false_header
 from .repeats import Repeats, time_column

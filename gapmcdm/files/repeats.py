@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ORDER_TITLE', 'TIME_TITLE', 'column_times', 'time_column', 'Repeats', 'pick']
 
-# %% ../../nbs/files/38_repeats.ipynb #a31d19eb
+# %% ../../nbs/files/38_repeats.ipynb #24c7494f
 import re
 import warnings
 from dataclasses import dataclass
@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.names import name_key
+from ..data.notes import warn
 from .columns import column_names, meaning
-from .messages import option, warn
+from .messages import option
 from .tables import MISSING_WORDS, Table, parse_number
 
 # %% ../../nbs/files/38_repeats.ipynb #6216b7a6

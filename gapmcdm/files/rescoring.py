@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['recode', 'widened', 'already_scored']
 
-# %% ../../nbs/files/62_rescoring.ipynb #178544f7
+# %% ../../nbs/files/62_rescoring.ipynb #940f690c
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +14,11 @@ import pandas as pd
 from ..data.coding import Coding, Rule
 from ..data.log import Log
 from ..data.names import has_names, list_names
+from ..data.notes import warn
 from ..data.responses import Responses, Tabular, as_frame
 from .advice import Column
 from .columns import meaning
 from .layouts import Answers
-from .messages import warn
 from .scoring import apply_rules
 from .tables import MISSING_WORDS, from_frame
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ScoringOptions', 'is_rating', 'make_rules']
 
-# %% ../../nbs/files/58_rules.ipynb #4349f107
+# %% ../../nbs/files/58_rules.ipynb #d70117b0
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -13,11 +13,12 @@ from typing import Any
 
 from ..data.coding import Rule
 from ..data.names import list_names, name_key
+from ..data.notes import warn
 from .advice import NO_ANSWER, Column, plain
 from .columns import Listed, as_list, column_names, find_columns, meaning, rating_number
 from .keys import Key, alternatives, right_answers
 from .layouts import Answers
-from .messages import option, warn
+from .messages import option
 from .tables import BINARY_WORDS, MISSING_WORDS, cell_text, parse_number
 
 # %% ../../nbs/files/58_rules.ipynb #5f22acc8

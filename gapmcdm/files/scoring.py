@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['apply_rules']
 
-# %% ../../nbs/files/60_scoring.ipynb #cf391683
+# %% ../../nbs/files/60_scoring.ipynb #d2fe214b
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +13,12 @@ import pandas as pd
 
 from ..data.coding import Rule
 from ..data.names import list_names
+from ..data.notes import warn
 from ..data.ratings import stray_end
 from .advice import Column, advise, advise_on_words, not_an_item, plain
 from .columns import meaning, rating_number
 from .keys import score_keyed, spelt_missing
-from .messages import option, warn
+from .messages import option
 from .rules import is_rating
 from .tables import BINARY_WORDS, MISSING_WORDS
 

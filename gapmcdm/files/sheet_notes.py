@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['UNCALCULATED', 'SheetNotes', 'workbook_part', 'XlsxParts', 'ods_notes', 'as_displayed', 'xls_formulas']
 
-# %% ../../nbs/files/23_sheet_notes.ipynb #9f5f67bb
+# %% ../../nbs/files/23_sheet_notes.ipynb #b4adfd3d
 import io
 import itertools
 import posixpath
@@ -20,8 +20,8 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ..data.names import list_names
+from ..data.notes import warn
 from .bytes import check_cells
-from .messages import warn
 from .tables import cell_text
 
 # %% ../../nbs/files/23_sheet_notes.ipynb #4d38b7e4

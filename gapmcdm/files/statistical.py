@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Codebook', 'from_coded', 'read_spss', 'read_sas', 'read_stata']
 
-# %% ../../nbs/files/26_statistical.ipynb #9936b6f9
+# %% ../../nbs/files/26_statistical.ipynb #81f5a9d2
 import io
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -15,8 +15,9 @@ from pathlib import Path
 import pandas as pd
 
 from ..data.names import list_names, name_key
+from ..data.notes import warn
 from .bytes import check_cells
-from .messages import optional_module, parsing, warn
+from .messages import optional_module, parsing
 from .tables import BINARY_WORDS, Table, cell_text, from_frame
 
 # %% ../../nbs/files/26_statistical.ipynb #7f385f82

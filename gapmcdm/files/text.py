@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['find_encoding', 'find_delimiter', 'read_text']
 
-# %% ../../nbs/files/22_text.ipynb #8668b10b
+# %% ../../nbs/files/22_text.ipynb #bc972141
 import codecs
 import csv
 import io
@@ -18,8 +18,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..data.notes import warn
 from .bytes import check_cells
-from .messages import FORMATS, option, warn
+from .messages import FORMATS, option
 from .tables import Table, from_rows
 
 # %% ../../nbs/files/22_text.ipynb #b2d02850

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['from_wide']
 
-# %% ../../nbs/files/42_wide.ipynb #860e4040
+# %% ../../nbs/files/42_wide.ipynb #bea6c34f
 import re
 import warnings
 from collections.abc import Iterable, Sequence
@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..data.coding import Coding
 from ..data.names import ReadingNote, name_key
+from ..data.notes import warn
 from gapmcdm.files.columns import (
     Listed,
     check_named,
@@ -36,7 +37,7 @@ from gapmcdm.files.layouts import (
     without_spacers,
 )
 from .margins import find_margins
-from .messages import option, warn
+from .messages import option
 from .platforms import Export, Question
 from .repeats import Repeats, pick
 from .roles import guess_id, is_name, other_columns

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_CATEGORIES', 'Steps', 'step_importance', 'item_shares']
 
-# %% ../../nbs/model/60_steps.ipynb #29818605
-import warnings
+# %% ../../nbs/model/60_steps.ipynb #3a1959f9
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -15,12 +14,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from ..data.names import DataWarning, list_names
+from ..data.names import list_names
+from ..data.notes import warn
 from ..data.ratings import screen_ratings
 from ..data.responses import Responses
 from .items import Model
 
-# %% ../../nbs/model/60_steps.ipynb #7d656b59
+# %% ../../nbs/model/60_steps.ipynb #6d2a465b
 MAX_CATEGORIES = 21
 _DECLARE = (
     "To allow for categories that a sample lacks, declare the scale before fitting, as in "
@@ -91,7 +91,7 @@ class Steps:
                 "beyond the categories that the item had in the fit. They count as the nearest one, which "
                 f"overstates their likelihood. {_DECLARE}"
             )
-            warnings.warn(message, DataWarning, stacklevel=6)
+            warn(message)
         return replace(responses, codes=np.where(seen, nearest - self.lowest, np.int8(-1)))
 
     def screen(self, responses: Responses) -> list[str]:

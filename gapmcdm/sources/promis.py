@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['fetch_promis', 'load_promis_social']
 
-# %% ../../nbs/sources/50_promis.ipynb #0efc611b
+# %% ../../nbs/sources/50_promis.ipynb #a88ff702
 import re
 
 import numpy as np
 import pandas as pd
 
 from ..data.names import check_unique, list_names, name_key
+from ..data.notes import warn
 from ..files.headers import read_table
-from ..files.messages import Source, naming, warn
+from ..files.messages import Source, naming
 from ..files.tables import MISSING_WORDS, Table, parse_number
 from .dataset import Dataset
 from .downloads import fetch_files

@@ -32,7 +32,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from ..engine.parallel import run_tasks
+from ..engine.runtime.parallel import run_tasks
 from ..files.writing import write_text
 
 # %% ../../nbs/studies/10_runner.ipynb #f93285ba
