@@ -167,6 +167,7 @@ website:
           - display/56_people_sections.ipynb
           - display/57_group_sections.ipynb
           - display/58_model_sections.ipynb
+          - display/59_growth_section.ipynb
           - display/60_report.ipynb
           - display/70_wording.ipynb
           - display/72_profiles.ipynb

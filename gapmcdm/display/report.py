@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_PEOPLE', 'MAX_CURVES', 'Sections', 'write_report']
 
-# %% ../../nbs/display/60_report.ipynb #3ab3b7d8
+# %% ../../nbs/display/60_report.ipynb #be52a4a7
 import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -18,14 +18,14 @@ from ..assessment.growth import Growth
 from ..checks.sample import Survey
 from ..data.log import Log
 from ..data.people import PerPerson
-from . import group_sections, model_sections, people_sections
+from . import group_sections, growth_section, model_sections, people_sections
 from .case import Case, without_people
 from .page import Part, Section, render_page
 from .people_sections import in_words
 from ..estimators.protocol import FittedModel, TableLike, require_fitted
 from ..files.writing import write_text
 
-# %% ../../nbs/display/60_report.ipynb #dbe9630c
+# %% ../../nbs/display/60_report.ipynb #f8de8f31
 MAX_PEOPLE, MAX_CURVES = 20_000, 60
 Sections: TypeAlias = dict[str, Callable[[Case, Section], None]]
 _RESULTS: Sections = {
@@ -36,7 +36,7 @@ _RESULTS: Sections = {
     "Covariates": group_sections.covariates,
     "Biased items": group_sections.bias,
     "The link to the earlier form": group_sections.link,
-    "Growth": group_sections.change,
+    "Growth": growth_section.change,
 }
 _CHECKS: Sections = {
     "What the items measure": model_sections.structure,
