@@ -71,6 +71,7 @@ website:
           - estimators/20_protocol.ipynb
           - estimators/21_samples.ipynb
           - estimators/22_arithmetic.ipynb
+          - estimators/23_drift.ipynb
           - estimators/24_grouping.ipynb
           - estimators/25_partitions.ipynb
           - estimators/26_scoring.ipynb

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_GROUPS', 'dif']
 
-# %% ../../nbs/checks/70_dif.ipynb #8eb49a7e
+# %% ../../nbs/checks/70_dif.ipynb #84d7ae8a
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from numbers import Real
