@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Diagnostics', 'diagnose']
 
-# %% ../../nbs/checks/40_diagnostics.ipynb #bd145bc2
+# %% ../../nbs/checks/40_diagnostics.ipynb #cacef9bb
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from .item_fit import ItemSums
 from .pair_fit import CurveErrors, PairSums, simulate_population
@@ -19,9 +19,11 @@ from .person_fit import person_lz, person_p, person_table
 from .residuals import FEWEST, chosen_people, residual_blocks, simulate_like
 from ..data.arguments import as_seed
 from ..data.names import list_names
+from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.runtime.progress import progress_bar
 from ..engine.runtime.threads import single_threaded_blas
-from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
+from ..estimators.protocol import FittedModel, Seed, TableLike
+from ..estimators.samples import sample_for
 from ..estimators.summary import Summary
 
 # %% ../../nbs/checks/40_diagnostics.ipynb #e84f1c22
@@ -162,14 +164,15 @@ def _about_attributes(table: pd.DataFrame) -> Iterator[str]:
             "Such scores can describe groups, but decisions about one person need more items."
         )
 
-# %% ../../nbs/checks/40_diagnostics.ipynb #72915c78
+# %% ../../nbs/checks/40_diagnostics.ipynb #290925a0
+@about_people
 def diagnose(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     *,
-    sample_weight: ArrayLike | None = None,
     random_state: Seed = 0,
     max_people: int | None = 20_000,
+    **about: Unpack[AboutPeople],
 ) -> Diagnostics:
     """Check a fitted `model` against `y`: item fit, dependent pairs, person fit and reliability.
 
@@ -180,7 +183,13 @@ def diagnose(
     y : table
         People x items, with NaN where an answer is missing: the data of the fit, or new people.
     sample_weight : array, optional
-        Whole numbers count as repeated rows. Others are survey weights, whose scale does not matter.
+        The weights, which are read as the fit read them: as counts of people, or as sampling weights.
+    group, covariates : optional
+        Those of the fit. Each person is then held against the model's prior for people like them.
+    cluster : array, optional
+        Each person's school or class, if whole ones were sampled. The variances then allow for that.
+    replicate_weights, replicate_scale : optional
+        A survey's replicate weights, in place of `cluster`, and their scale or method, as for `intervals`.
     random_state : int, Generator or None
         The seed of the draws.
     max_people : int or None
@@ -205,9 +214,8 @@ def diagnose(
     >>> found = gm.diagnose(model, y)
     >>> dependent = found.pairs[found.pairs.flagged]
     """
-    require_fitted(model)
-    rng, responses = np.random.default_rng(as_seed(random_state)), model.encode(y)
-    rows, weights = chosen_people(responses, sample_weight, max_people, rng)
+    sample, rng = sample_for(model, y, about), np.random.default_rng(as_seed(random_state))
+    responses, (rows, weights) = sample.responses, chosen_people(sample, max_people, rng)
     answered = (responses.codes >= 0).sum(axis=1)
     codes, steps = responses.codes[rows], model.steps_
 

@@ -5,23 +5,24 @@
 # %% auto #0
 __all__ = ['OverallFit', 'overall_fit']
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #e4594058
+# %% ../../nbs/checks/44_overall_fit.ipynb #f89b84c5
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
 from math import perm
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from .residuals import FEWEST, chosen_people, hats, item_moments, step_chances
 from ..data.arguments import as_seed
+from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.runtime.threads import single_threaded_blas
-from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
+from ..estimators.protocol import FittedModel, Seed, TableLike
+from ..estimators.samples import sample_for
 from ..estimators.summary import Summary
 
 # %% ../../nbs/checks/44_overall_fit.ipynb #9f504b43
@@ -225,14 +226,15 @@ class OverallFit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #abbe18b1
+# %% ../../nbs/checks/44_overall_fit.ipynb #9ccb0d43
+@about_people
 def overall_fit(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     *,
-    sample_weight: ArrayLike | None = None,
     random_state: Seed = 0,
     max_people: int | None = 20_000,
+    **about: Unpack[AboutPeople],
 ) -> OverallFit:
     """Test whether a fitted `model` reproduces the covariances of the items in `y`, in the manner of M2.
 
@@ -244,7 +246,13 @@ def overall_fit(
         The responses of the fit, with NaN where an answer is missing. Gaps must be unrelated to mastery, as
         in booklets. For an adaptive test, use `diagnose`.
     sample_weight : array, optional
-        Whole numbers count as repeated rows. Others are survey weights, whose scale does not matter.
+        The weights, which are read as the fit read them: as counts of people, or as sampling weights.
+    group, covariates : optional
+        Those of the fit. Each person is then held against the model's prior for people like them.
+    cluster : array, optional
+        Each person's school or class, if whole ones were sampled. The variances then allow for that.
+    replicate_weights, replicate_scale : optional
+        A survey's replicate weights, in place of `cluster`, and their scale or method, as for `intervals`.
     random_state : int, Generator or None
         The seed of the integration over the population, and of any thinning.
     max_people : int or None
@@ -270,9 +278,8 @@ def overall_fit(
     >>> fit = gm.overall_fit(model, y)
     >>> rejected = fit.p < 0.05
     """
-    require_fitted(model)
-    rng, responses = np.random.default_rng(as_seed(random_state)), model.encode(y)
-    rows, weights = chosen_people(responses, sample_weight, max_people, rng)
+    sample, rng = sample_for(model, y, about), np.random.default_rng(as_seed(random_state))
+    responses, (rows, weights) = sample.responses, chosen_people(sample, max_people, rng)
     codes, weights = responses.codes[rows[weights > 0]], weights[weights > 0]
     with single_threaded_blas():
         pairs, n_usable = _choose_pairs(codes, weights, rng)

@@ -6,16 +6,14 @@
 __all__ = ['ALPHA', 'FEWEST', 'step_chances', 'item_moments', 'Block', 'residual_blocks', 'simulate_like', 'holm', 'ratio',
            'chosen_people', 'hats']
 
-# %% ../../nbs/checks/36_residuals.ipynb #8c9fa386
+# %% ../../nbs/checks/36_residuals.ipynb #fd53182a
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..data.arguments import as_count
-from ..data.responses import Responses
-from ..data.weights import as_weights
+from ..data.sample import Sample
 from ..estimators.protocol import FittedModel
 from ..model.steps import Steps
 
@@ -103,17 +101,17 @@ def holm(p: np.ndarray) -> np.ndarray:
 def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return top / np.where(bottom > 0, bottom, np.nan)
 
-# %% ../../nbs/checks/36_residuals.ipynb #5d94e07d
+# %% ../../nbs/checks/36_residuals.ipynb #6a702fca
 def _choose(
-    weights: np.ndarray, limit: int | None, rng: np.random.Generator
+    weights: np.ndarray, counted: bool, limit: int | None, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The positions to examine, in order and perhaps repeated, and the weight of each."""
     n = len(weights)
     limit = max(n, 1_000_000) if limit is None else limit
-    if (weights != weights.round()).any() or weights.sum() > 2**62:
+    if not counted or weights.sum() > 2**62:
         rows = np.sort(np.lexsort([rng.random(n), weights == 0])[:limit])
         return rows, weights[rows] / weights[rows].mean()
-    ends = weights.astype(np.int64).cumsum()
+    ends = np.ceil(weights.cumsum().round(6)).astype(np.int64)
     rows = np.searchsorted(ends, rng.choice(ends[-1], min(ends[-1], limit), replace=False), side="right")
     rest = np.setdiff1d(np.arange(n if n <= limit else 0), rows)  # examined for their own fit only
     rows = np.concatenate([rows, rest])
@@ -122,14 +120,14 @@ def _choose(
 
 
 def chosen_people(
-    responses: Responses, sample_weight: ArrayLike | None, max_people: int | None, rng: np.random.Generator
+    sample: Sample, max_people: int | None, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows to examine, of those with answers, and the weight of each."""
     limit = None if max_people is None else as_count(max_people, "max_people", FEWEST)
-    given, answered = as_weights(sample_weight, responses), (responses.codes >= 0).any(axis=1)
+    given, answered = sample.counts, sample.answered
     if not given[answered].any():
         raise ValueError("There are no answers to check: every response is missing or has a weight of 0.")
-    chosen, weights = _choose(given[answered], limit, rng)
+    chosen, weights = _choose(given[answered], sample.counted, limit, rng)
     return np.flatnonzero(answered)[chosen], weights.astype(np.float32)
 
 # %% ../../nbs/checks/36_residuals.ipynb #afd84df6
