@@ -56,7 +56,9 @@ website:
           - engine/uncertainty/30_laplace.ipynb
           - engine/uncertainty/40_contrasts.ipynb
           - engine/uncertainty/50_matching.ipynb
+          - engine/uncertainty/55_design_effects.ipynb
           - engine/uncertainty/60_item_bias.ipynb
+          - engine/uncertainty/65_purification.ipynb
           - engine/uncertainty/70_drift.ipynb
           - engine/bank/10_factors.ipynb
           - engine/bank/20_beliefs.ipynb

@@ -5,13 +5,16 @@
 # %% auto #0
 __all__ = ['ItemTest', 'ItemCurves', 'Matched']
 
-# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #ffb42cbb
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #08358ed6
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.special import expit
+from scipy.special import chdtrc, expit
 
+from .design_effects import DesignEffects, Freedom, design_effects
 from gapmcdm.engine.uncertainty.matching import (
     SHAPE_TERMS,
     Group,
@@ -24,12 +27,13 @@ from gapmcdm.engine.uncertainty.matching import (
     point_posterior,
 )
 
-# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #47d10e6b
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #e05a7a2e
 class _Evidence(NamedTuple):
     value: float
     score: np.ndarray
     information: np.ndarray
     variance: np.ndarray
+    people: np.ndarray | None = None  # the score of each person who answered
 
 
 class _Answers(NamedTuple):
@@ -65,7 +69,7 @@ def _evidence(
     columns *= (_categories(pi) * tilt).T[..., None]
     sums = (answers.posterior @ columns.reshape(len(terms), -1)).reshape(-1, *columns.shape[1:])
 
-    (codes, weights, squares), rest, mass = answers.people, answers.rest, sums[..., :1].astype(np.float64)
+    (codes, weights, squares), rest, mass = answers.people[:3], answers.rest, sums[..., :1].astype(np.float64)
     scores, given = sums[..., 1:] / mass, (np.arange(len(codes)), codes)
     rows = (scores * np.sqrt(mass / mass.sum(axis=1, keepdims=True))).reshape(-1, scores.shape[2])
     information = (rows.T * np.repeat(weights, len(x))) @ rows
@@ -76,9 +80,14 @@ def _evidence(
     information[tilts, tilts] += rest.information
     variance[tilts, tilts] += rest.variance
     value = weights @ np.log(mass[given][:, 0]) + (rest.score - rest.information @ change / 2) @ change
-    return _Evidence(float(value), score, information, variance)
+    return _Evidence(float(value), score, information, variance, scores[given])
 
-# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #efda7cdc
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #78b72af8
+def _of_calibration(information: np.ndarray, curve: np.ndarray, change: np.ndarray) -> _Evidence:
+    x = np.append(curve, change)
+    return _Evidence(float(-x @ information @ x / 2), -information @ x, information, information)
+
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #681093a3
 _NEAR = 3.0  # a squared length of the next step, in standard errors
 
 
@@ -87,7 +96,9 @@ class _Top(NamedTuple):
 
     estimate: np.ndarray
     evidence: _Evidence
-    share: float  # of the information on a group's level, which is left once its tilt is estimated
+    shares: np.ndarray  # of the information on each group's level, which is left once its tilt is estimated
+    people: list[np.ndarray | None]  # their scores in the curve and the tilt, for each group
+    residual: np.ndarray  # for each group: from those, to the curve's score made free of the tilt
     converged: bool
 
 
@@ -96,9 +107,9 @@ def _summed(design: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 
 def _climb(
-    parts: list[_Answers],
-    terms: np.ndarray,
-    features: np.ndarray,
+    parts: list[Callable[[np.ndarray, np.ndarray], _Evidence]],
+    n_terms: int,
+    n_features: int,
     design: np.ndarray,
     precisions: np.ndarray,
     x: np.ndarray,
@@ -106,42 +117,42 @@ def _climb(
 ) -> _Top:
     """Maximise in the tilts and the first `n_free` of `x`. Group g has the curve `design[g] @ x`."""
     p, best = design.shape[1], -np.inf
-    changes, level = np.zeros((len(parts), features.shape[1])), np.arange(0, p, terms.shape[1])
+    changes, level = np.zeros((len(parts), n_features)), np.arange(0, p, n_terms)
     step, turns, converged = np.zeros_like(x), np.zeros_like(changes), False
     for _ in range(60):
         trials = zip(parts, design @ (x + step), changes + turns, strict=True)
-        found = [_evidence(part, terms, features, curve, change) for part, curve, change in trials]
-        values, scores, information, variance = map(np.array, zip(*found, strict=True))
+        found = [part(curve, change) for part, curve, change in trials]
+        values, scores, information, variance = map(np.array, zip(*(e[:4] for e in found), strict=True))
         if not (value := values.sum() - precisions @ (x + step) ** 2 / 2) > best - 0.01:
             step, turns = step / 2, turns / 2
             continue
-        best, x, changes = value, x + step, changes + turns
+        best, x, changes, people = value, x + step, changes + turns, [e.people for e in found]
         solved = np.linalg.solve(information[:, p:, p:], np.dstack([information[:, p:, :p], scores[:, p:]]))
         slopes, alone = solved[..., :p], solved[..., p]
         residual = np.dstack([np.broadcast_to(np.eye(p), (len(parts), p, p)), -slopes.mT])
         left = [residual @ matrix @ residual.mT for matrix in (information, variance)]
         score = np.einsum("gpt,gpq,gq->t", design, residual, scores, optimize=False) - precisions * x
         whole = _Evidence(value, score, *(_summed(design, matrix) + np.diag(precisions) for matrix in left))
-        share = np.mean(
-            np.divide(*(m[:, level][..., level].sum(axis=(1, 2)) for m in (left[0], information)))
-        )
+        shares = np.divide(*(m[:, level][..., level].sum(axis=(1, 2)) for m in (left[0], information)))
         step = np.zeros_like(x)
         step[:n_free] = np.linalg.solve(whole.information[:n_free, :n_free], score[:n_free])
         turns = alone - (slopes @ (design @ step)[..., None])[..., 0]
         if converged := max(score @ step, (alone * scores[:, p:]).sum(axis=1).max()) < _NEAR:
             break
-    return _Top(x + step, whole, float(share), bool(converged))
+    return _Top(x + step, whole, shares, people, residual, bool(converged))
 
-# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #ec554464
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #08cff8e8
 _DEPARTURE_SDS = np.array([2.0, 1.0, 0.3, 0.3])
 _LEAST_SHARE = 0.1
 
 
 class ItemTest(NamedTuple):
-    """`chi2` is NaN if the anchor cannot tell the item's bias from the groups' mastery."""
+    """`chi2` is divided by the `design_effect`. Both and `p` are NaN if the item cannot be tested."""
 
     chi2: float
     df: int
+    p: float
+    design_effect: float
     converged: bool
 
 
@@ -149,11 +160,13 @@ class ItemCurves(NamedTuple):
     """Tables of groups x groups compare the row with the column. `line` has a row for each group."""
 
     own: np.ndarray  # (groups, steps, terms): each group's correction
+    expected: np.ndarray  # (groups, M)
     signed: np.ndarray
     error: np.ndarray
     unsigned: np.ndarray
     line: np.ndarray
     line_error: np.ndarray
+    freedom: Freedom | None  # of the errors, if there is a design
     converged: bool
 
 
@@ -177,7 +190,27 @@ def _expected(logits: np.ndarray, terms: np.ndarray, own: np.ndarray) -> tuple[n
         len(own), len(terms), own[0].size
     )
 
-# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #3d9fadd5
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #bd388261
+def _by_design(
+    groups: list[Group], of_tilts: list[np.ndarray], item: int, top: _Top, design: np.ndarray
+) -> DesignEffects | None:
+    """The design effects of the score in `top`, or None if the people were drawn one by one."""
+    real, answered, scores, maps = list[Group](), list[Group](), [], []
+    parts = zip(groups, of_tilts, top.people, top.residual, design, strict=True)
+    for group, of_tilt, own, residual, matrix in parts:
+        if own is None or group.factors is None:
+            continue
+        seen, p = group.codes[:, item] >= 0, len(residual)
+        found = np.zeros((len(seen), p))
+        found[seen], found[~seen] = own @ residual.T, of_tilt[~seen] @ residual[:, p:].T
+        found[seen] -= group.weights @ found / group.weights[seen].sum()
+        real.append(group)
+        answered.append(group._replace(weights=group.weights * seen, squares=group.squares * seen))
+        scores.append(found)
+        maps.append(matrix)
+    return design_effects(real, scores, maps, Freedom.of(answered)) if real else None
+
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #dcad26a6
 class Matched:
     """Groups with their posteriors from an anchor. `among` marks the groups to compare on an item.
 
@@ -199,12 +232,15 @@ class Matched:
         self.priors, self.posteriors, self.scores = np.exp(logs), [], []
         for group, move, log_prior in zip(groups, matching.moves, logs, strict=True):
             answers = indicators(working.steps, group.codes, steps)
-            posterior = point_posterior(answers, logits + moved(working, steps, move), log_prior)[0]
+            own = logits + moved(working, steps, move)
+            posterior = point_posterior(answers, own, group.log_prior(log_prior))[0]
             self.posteriors.append(posterior)
             self.scores.append(posterior @ working.features - np.exp(log_prior) @ working.features)
 
     def _answers(self, g: int, item: int, steps: np.ndarray) -> _Answers:
-        working, (codes, weights, squares) = self.working, self.groups[g]
+        working, (codes, weights, squares, _, _, calibrated) = self.working, self.groups[g]
+        if calibrated is not None:
+            weights = squares = weights * calibrated[item] / weights.sum()
         seen = codes[:, item] >= 0
         logits = working.logits[steps] + moved(working, steps, self.matching.moves[g])
         posterior = self.posteriors[g] if seen.all() else self.posteriors[g][seen]
@@ -218,45 +254,73 @@ class Matched:
         people = Group(codes[seen, item], weights[seen], squares[seen])
         return _Answers(people, posterior, self.priors[g], logits, rest)
 
+    def _part(self, g: int, item: int, steps: np.ndarray) -> tuple[Callable[..., _Evidence], float]:
+        """The evidence of a group, as a function of its curve and its tilt, and the group's size."""
+        answers, terms, features = self._answers(g, item, steps), self.working.terms, self.working.features
+        part = partial(_evidence, answers, terms[steps[0]], features)
+        if self.groups[g].calibrated is not None:
+            unchanged = part(np.zeros(self.shared[steps].size), np.zeros(features.shape[1]))
+            part = partial(_of_calibration, unchanged.information)
+        return part, answers.people.weights.sum()
+
     def _fit(self, item: int, among: np.ndarray, apart: bool) -> tuple[_Top, np.ndarray, int]:
         working, steps = self.working, np.flatnonzero(self.working.steps.item == item)
-        parts = [self._answers(g, item, steps) for g in np.flatnonzero(among).tolist()]
-        sizes, start = np.array([part.people.weights.sum() for part in parts]), self.shared[steps]
-        design, precisions, df = _departures(sizes, *start.shape)
+        parts, sizes = zip(*(self._part(g, item, steps) for g in np.flatnonzero(among).tolist()), strict=True)
+        start = self.shared[steps]
+        design, precisions, df = _departures(np.array(sizes), *start.shape)
         x = np.append(start, np.zeros(len(precisions)))
         precisions = np.append(np.tile(working.precisions, len(steps)), precisions * apart)
         n_free = len(x) if apart else start.size
-        top = _climb(parts, working.terms[steps[0]], working.features, design, precisions, x, n_free)
+        top = _climb(list(parts), start.shape[1], working.features.shape[1], design, precisions, x, n_free)
         if not apart:
             self.shared[steps] = top.estimate[: start.size].reshape(start.shape)
         return top, design, df
 
+    def _effects(self, item: int, among: np.ndarray, top: _Top, design: np.ndarray) -> DesignEffects | None:
+        chosen = np.flatnonzero(among).tolist()
+        return _by_design(
+            [self.groups[g] for g in chosen], [self.scores[g] for g in chosen], item, top, design
+        )
+
     def test(self, item: int, among: np.ndarray) -> ItemTest:
         """The score test that the groups share the item's curve."""
         top, design, df = self._fit(item, among, apart=False)
-        p, (_, score, information, variance) = design.shape[1], top.evidence
-        residual = np.eye(df, len(score), p)
+        effects = self._effects(item, among, top, design)
+        if top.shares.mean() < _LEAST_SHARE or effects and effects.freedom.single.any():
+            return ItemTest(np.nan, df, np.nan, np.nan, top.converged)
+        p, (_, score, information, variance, _) = design.shape[1], top.evidence
+        residual, half = np.eye(df, len(score), p), np.eye(df) / 2
         residual[:, :p] = -np.linalg.solve(information[:p, :p], information[:p, p : p + df]).T
-        score, variance = residual @ score, residual @ variance @ residual.T + np.eye(df) / 2
-        chi2 = score @ np.linalg.solve(variance, score) if top.share >= _LEAST_SHARE else np.nan
-        return ItemTest(chi2, df, top.converged)
+        score, variance = residual @ score, residual @ variance @ residual.T + half
+        chi2 = score @ np.linalg.solve(variance, score)
+        if effects is None:
+            return ItemTest(chi2, df, chdtrc(df, chi2), 1.0, top.converged)
+        effect, chance = effects.mapped(residual, half).test(chi2)
+        return ItemTest(chi2 / effect, df, chance, effect, top.converged)
 
     def curves(self, item: int, among: np.ndarray) -> ItemCurves:
         """Each group's own curve, and the effects."""
         working, steps = self.working, np.flatnonzero(self.working.steps.item == item)
         top, design, _ = self._fit(item, among, apart=True)
-        factor = np.linalg.solve(top.evidence.information, np.linalg.cholesky(top.evidence.variance))
-        own, noise = (design @ top.estimate).reshape(len(design), len(steps), -1), design @ factor
+        effects = self._effects(item, among, top, design)
+
+        def error(combinations: np.ndarray) -> np.ndarray:
+            """Of linear combinations of the score."""
+            variance = ((combinations @ top.evidence.variance) * combinations).sum(axis=-1)
+            return np.sqrt(variance * (effects.of(combinations) if effects else 1))
+
+        own = (design @ top.estimate).reshape(len(design), len(steps), -1)
+        moves = design @ np.linalg.inv(top.evidence.information)  # of each group's curve, with the score
         expected, gradients = _expected(working.logits[steps], working.terms[steps[0]], own)
         priors, (signed, unsigned) = self.priors[among] + 1e-100, np.zeros((2, len(own), len(own)))
-        errors = np.zeros((*signed.shape, len(factor)))
+        means = np.zeros((*signed.shape, len(top.estimate)))
         for g, prior in enumerate(priors):
             overlap = prior * priors / (prior + priors)
             overlap /= overlap.sum(axis=1, keepdims=True)
             gaps = overlap * (expected[g] - expected)
             signed[g], unsigned[g] = gaps.sum(axis=1), np.abs(gaps).sum(axis=1)
-            errors[g] = overlap @ gradients[g] @ noise[g]
-        error = np.linalg.norm(errors - errors.swapaxes(0, 1), axis=2)
+            means[g] = overlap @ gradients[g] @ moves[g]
         line, gradients = _expected(working.line_logits[steps], working.line_terms[steps[0]], own)
-        line_error = np.linalg.norm(gradients @ noise, axis=2)
-        return ItemCurves(own, signed, error, unsigned, line, line_error, top.converged)
+        of_gaps, of_line = error(means - means.swapaxes(0, 1)), error(gradients @ moves)
+        freedom = effects.freedom if effects else None
+        return ItemCurves(own, expected, signed, of_gaps, unsigned, line, of_line, freedom, top.converged)
