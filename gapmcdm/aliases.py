@@ -15,7 +15,7 @@ from importlib.machinery import ModuleSpec
 from pkgutil import iter_modules
 from types import ModuleType
 
-# %% ../nbs/50_aliases.ipynb #1a4aa6cd
+# %% ../nbs/50_aliases.ipynb #b7c3a1cd
 MOVED = {
     "adam": ["engine.fitting.adam"],
     "canvas": ["display.canvas"],
@@ -58,12 +58,13 @@ MOVED = {
     "studies": ["studies.runner"],
     "tables": ["files", "data.notes"],
     "threads": ["engine.runtime.progress", "engine.runtime.threads"],
-    "uncertainty": ["checks.uncertainty", "checks.sample", "engine.uncertainty.laplace"],
+    "uncertainty": ["checks.uncertainty", "checks.problems", "engine.uncertainty.laplace"],
     "vectors": ["engine.runtime.vectors"],
 }
 
-# %% ../nbs/50_aliases.ipynb #444bd1c1
+# %% ../nbs/50_aliases.ipynb #f621381d
 MOVED |= {
+    "checks.sample": ["checks.problems", "data.sample"],
     "engine.adam": ["engine.fitting.adam"],
     "engine.ascent": ["engine.fitting.ascent"],
     "engine.bank_passes": ["engine.bank.passes"],
@@ -106,7 +107,7 @@ MOVED |= {
     "engine.threads": ["engine.runtime.threads"],
     "engine.vectors": ["engine.runtime.vectors"],
 }
-RENAMED = {"make_penalty": "starting_prior", "Penalty": "Prior"}
+RENAMED = {"make_penalty": "starting_prior", "Penalty": "Prior", "Survey": "AboutPeople"}
 
 # %% ../nbs/50_aliases.ipynb #38d1f1f8
 def _successors(old: str) -> Iterator[ModuleType]:

@@ -107,7 +107,7 @@ website:
           - checks/39_person_fit.ipynb
           - checks/40_diagnostics.ipynb
           - checks/44_overall_fit.ipynb
-          - checks/46_sample.ipynb
+          - checks/46_problems.ipynb
           - checks/48_contrasts.ipynb
           - checks/50_uncertainty.ipynb
           - checks/52_pooling.ipynb

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['information_criteria']
 
-# %% ../../nbs/checks/54_criteria.ipynb #ebc8b186
+# %% ../../nbs/checks/54_criteria.ipynb #a99da25f
 from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .sample import as_problem
+from .problems import as_problem
 from ..data.weights import as_weights, observed_weights
 from ..engine.fitting.solver import Problem
 from ..engine.runtime.threads import single_threaded_blas

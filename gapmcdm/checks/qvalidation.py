@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SMALL', 'CLEAR', 'QValidation', 'validate_q', 'check_q']
 
-# %% ../../nbs/checks/60_qvalidation.ipynb #3e589b98
+# %% ../../nbs/checks/60_qvalidation.ipynb #e95ea4ff
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from .sample import as_problem
+from .problems import as_problem
 from ..data.names import list_names
 from ..data.notes import warn
 from ..engine.fitting.solver import Problem, solve

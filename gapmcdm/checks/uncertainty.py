@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['UNDERSMOOTHING', 'Intervals', 'posterior_mode', 'intervals']
 
-# %% ../../nbs/checks/50_uncertainty.ipynb #b1d13633
+# %% ../../nbs/checks/50_uncertainty.ipynb #10eab8e9
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,10 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from .contrasts import contrasts_of, errors_of_contrasts, refitted_contrasts
-from .sample import Survey, as_survey
+from .problems import problem_of, screen_sample
 from ..data.arguments import as_count, as_level
 from ..data.notes import warn
-from ..data.people import PerPerson
+from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.fitting.ascent import Solution
 from ..engine.fitting.solver import Problem, solve
 from ..engine.runtime.parallel import run_tasks
@@ -36,6 +37,7 @@ from gapmcdm.estimators.protocol import (
     is_bank,
     uses_engine,
 )
+from ..estimators.samples import sample_for
 from ..estimators.summary import Summary
 from ..model.curve_prior import CurvePrior
 from ..model.items import Model
@@ -222,22 +224,18 @@ def _laplace(model: FittedModel, problem: Problem, level: float, estimates: list
         )
     return np.hstack(limits)
 
-# %% ../../nbs/checks/50_uncertainty.ipynb #19c4f069
+# %% ../../nbs/checks/50_uncertainty.ipynb #9f2b3cb8
+@about_people
 def intervals(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     *,
     level: float = 0.95,
     method: str = "laplace",
     n_resamples: int = 200,
-    sample_weight: ArrayLike | None = None,
-    group: PerPerson | None = None,
-    covariates: PerPerson | None = None,
-    cluster: PerPerson | None = None,
-    replicate_weights: PerPerson | None = None,
-    replicate_scale: float = 1.0,
     random_state: Seed = 0,
     n_jobs: int | None = None,
+    **about: Unpack[AboutPeople],
 ) -> Intervals:
     """Intervals for the weights, the correlations, the curves and the groups of a fitted model.
 
@@ -261,8 +259,8 @@ def intervals(
         The school, clinic or other unit in which each person was sampled.
     replicate_weights : table, optional
         People x replicates, from the survey or from `jackknife_weights`. Give these or `cluster`.
-    replicate_scale : float
-        The variance is this times the sum over the replicates of the squared changes.
+    replicate_scale : float, "JK1", "JK2", "BRR" or "Fay"
+        The variance is this times the replicates' sum of squares. By default the weights show it.
     random_state : int or Generator, optional
         The seed.
     n_jobs : int, optional
@@ -289,14 +287,15 @@ def intervals(
         )
     if method not in ("laplace", "bootstrap"):
         raise ValueError(f'method must be "laplace" or "bootstrap"; got {method!r}.')
-    if method == "bootstrap" and replicate_weights is not None:
+    sample = None if method == "bootstrap" and "replicate_weights" in about else sample_for(model, y, about)
+    if sample is None or method == "bootstrap" and sample.clustered and sample.cluster is None:
         raise ValueError(
             "Replicate weights take the place of the bootstrap. Leave method out, or give cluster."
         )
-    if group is None and covariates is None and has_groups(model):
+    if not sample.known and has_groups(model):
         warn("The model has groups or covariates. For intervals of their effects, give those of the fit.")
-    survey = Survey(sample_weight, group, covariates, cluster, replicate_weights, replicate_scale)
-    problem, estimates = as_survey(model, y, survey, random_state, n_jobs), _estimates(model)
+    problem, estimates = problem_of(model, sample, random_state, n_jobs), _estimates(model)
+    screen_sample(model, sample)
     estimates += [] if problem.background is None else contrasts_of(model)
     if method == "bootstrap":
         limits = _bootstrap(model, problem, level, as_count(n_resamples, "n_resamples", 2), n_jobs)

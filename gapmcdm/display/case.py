@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['MOST_ITEMS', 'MOST_ATTRIBUTES', 'FEW_ATTRIBUTES', 'without_people', 'Answers', 'Listing', 'Case']
 
-# %% ../../nbs/display/55_case.ipynb #44d7ff11
+# %% ../../nbs/display/55_case.ipynb #002de24c
 import re
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,18 +17,18 @@ import pandas as pd
 
 from ..assessment.growth import Growth
 from ..checks.diagnostics import Diagnostics, diagnose
-from ..checks.sample import Survey, as_survey
 from ..checks.uncertainty import Intervals, intervals
 from ..data.background import as_groups
 from ..data.log import Log
-from ..data.names import list_names, name_keys
-from ..data.people import by_person
-from ..data.responses import Responses, as_frame
-from ..data.weights import weights_of
+from ..data.names import list_names
+from ..data.notes import collecting, warn
+from ..data.people import by_person, find_people
+from ..data.sample import Sample
 from .class_view import RANGE
-from ..estimators.protocol import FittedModel, TableLike, answers_of, has_groups, is_bank, uses_engine
+from ..estimators.protocol import FittedModel, TableLike, answers_of, is_bank, uses_engine
+from ..estimators.samples import as_fitted, background_of
 
-# %% ../../nbs/display/55_case.ipynb #ea4bbe4b
+# %% ../../nbs/display/55_case.ipynb #6ed57c82
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _LISTED = re.compile(rf"(no answers|people) \({_QUOTED}(?:, {_QUOTED})*(?: and [\d,]+ more)?\)")
 
@@ -41,12 +40,8 @@ def without_people(text: str, ids: Iterable[object] = ()) -> str:
     return re.sub(rf"(?<!\w){_QUOTED}", lambda found: "…" if found[0] in quoted else found[0], text)
 
 
-def _unlabelled(y: TableLike, rows: np.ndarray) -> TableLike:
-    if isinstance(y, Log):
-        return replace(y[rows], people=pd.RangeIndex(len(rows)))
-    if isinstance(y, Responses):
-        return replace(y, codes=y.codes[rows], people=pd.RangeIndex(len(rows)))
-    return as_frame(y, "the responses").iloc[rows].reset_index(drop=True)
+def _unlabelled(sample: Sample, rows: np.ndarray) -> Sample:
+    return sample.rows(rows, pd.RangeIndex(len(rows)))
 
 
 def _positions(people: bool | Iterable[Hashable], known: pd.Index) -> np.ndarray:
@@ -58,11 +53,17 @@ def _positions(people: bool | Iterable[Hashable], known: pd.Index) -> np.ndarray
     asked = pd.Index(list(people), tupleize_cols=False)
     if pd.api.types.is_bool_dtype(asked):
         return np.flatnonzero(by_person(people, known, "people").iloc[:, 0])  # type: ignore[arg-type]
-    if len(unknown := asked[~name_keys(asked).isin(name_keys(known))]):
+    if known.nlevels > 1 and not all(isinstance(person, tuple) for person in asked):
+        known = known.get_level_values(0)  # a person stands for all their waves
+    elif known.nlevels > 1:
+        known = known.to_flat_index()
+    codes, distinct = pd.factorize(known, use_na_sentinel=False)
+    places = find_people(asked, distinct)[0]
+    if len(unknown := asked[places < 0]):
         raise ValueError(f"people names {list_names(unknown)}, but the rows of y are {list_names(known, 3)}.")
-    return np.flatnonzero(name_keys(known).isin(name_keys(asked)))
+    return np.flatnonzero(np.isin(codes, places))
 
-# %% ../../nbs/display/55_case.ipynb #5ba726ae
+# %% ../../nbs/display/55_case.ipynb #a9d42f43
 MOST_ITEMS, MOST_ATTRIBUTES, FEW_ATTRIBUTES, _MOST_ANSWERS = 1_000, 30, 12, 3_000_000
 
 
@@ -83,66 +84,61 @@ class Listing(NamedTuple):
     places: np.ndarray
 
 
+def _listing(everybody: Sample, people: bool | Iterable[Hashable], rows: np.ndarray, limit: int) -> Listing:
+    listed, groups = _positions(people, everybody.people), None
+    if everybody.group is not None:
+        member, labels = as_groups(everybody.group, everybody.people)
+        groups = labels[member[listed]]
+    y = _unlabelled(everybody, listed[:limit]).y
+    return Listing(everybody.people[listed], y, groups, pd.Index(rows).get_indexer(listed))
+
+# %% ../../nbs/display/55_case.ipynb #5747ff97
 @dataclass
-class _Data:
-    """A model, and up to a limit of its `n_people` people, without their ids."""
+class Case:
+    """A model, and a `sample` of up to `limit` of its people without their ids."""
 
     model: FittedModel
-    y: TableLike
-    survey: Survey
-    n_people: int
+    sample: Sample
+    everybody: Sample  # by id: only for matching people across waves
     listing: Listing
-    design: Survey  # of everybody, by id: only for matching people across waves
     waves: Mapping[Hashable, TableLike] | Growth | None = None
     cut: float = 0.5
     scale: str = "mastery"
     limit: int = 20_000
 
     @classmethod
-    def of(
-        cls, model: FittedModel, y: TableLike, survey: Survey, people: bool | Iterable[Hashable], limit: int
-    ) -> Self:
-        """The case of these data. Arguments that do not go with `y` are refused here."""
-        responses = answers_of(model, y)
-        if not responses.n_answers:
+    def of(cls, model: FittedModel, everybody: Sample, people: bool | Iterable[Hashable], limit: int) -> Self:
+        """The case of these data. Groups and covariates that do not go with the model are refused here."""
+        if not everybody.answered.any():
             raise ValueError("There are no answers in y. Give the responses that the model was fitted to.")
-        ids, n, listed = responses.people, len(responses.people), _positions(people, responses.people)
-        rows = (
-            np.sort(np.random.default_rng(0).choice(n, limit, replace=False)) if n > limit else np.arange(n)
-        )
-        given = {
-            name: part
-            for name, part in zip(
-                ("group", "covariates", "cluster", "replicate_weights"), survey[1:5], strict=True
-            )
-            if part is not None
-        }
-        whole: dict[str, pd.DataFrame | pd.Series] = {
-            name: by_person(part, ids, name) for name, part in given.items()
-        }
-        if (weights := survey.sample_weight) is not None:
-            whole["sample_weight"] = pd.Series(
-                weights_of(weights, ids), ids, name=getattr(weights, "name", None)
-            )
-        groups = None
-        if survey.group is not None:
-            member, labels = as_groups(survey.group, ids)
-            groups = labels[member[listed]]
-        listing = Listing(
-            ids[listed], _unlabelled(y, listed[:limit]), groups, pd.Index(rows).get_indexer(listed)
-        )
-        parts = {name: part.iloc[rows].reset_index(drop=True) for name, part in whole.items()}
-        design = survey._replace(**{name: part[~ids.duplicated()] for name, part in whole.items()})
-        case = cls(model, _unlabelled(y, rows), survey._replace(**parts), n, listing, design, limit=limit)
-        if given:
-            with warnings.catch_warnings(action="ignore"):
-                as_survey(model, y, case.for_intervals(survey), 0, None)
-        return case
+        with collecting():  # the sections give the warnings
+            background_of(model, replace(as_fitted(model, everybody), covariates=everybody.covariates))
+        n = len(everybody)
+        rows = np.sort(np.random.default_rng(0).choice(n, min(n, limit), replace=False))
+        listing = _listing(everybody, people, rows, limit)
+        return cls(model, _unlabelled(everybody, rows), everybody, listing, limit=limit)
 
-    def for_intervals(self, survey: Survey) -> Survey:
-        """`survey` for intervals. Groups that the fit did not have still serve the class view and DIF."""
-        had_group = has_groups(self.model) and len(self.model.predictors_.groups) > 1
-        return survey if had_group else survey._replace(group=None)
+    @property
+    def y(self) -> TableLike:
+        return self.sample.y
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.sample.weights
+
+    @property
+    def design(self) -> tuple:
+        everybody, first = self.everybody, ~self.everybody.people.duplicated()
+        weights = pd.Series(everybody.counts, everybody.people)[first]
+        return weights, None, None, None, None, 1.0
+
+    @property
+    def n_people(self) -> int:
+        return len(self.everybody)
+
+    @property
+    def fitted(self) -> Sample:
+        return as_fitted(self.model, self.sample)
 
     @property
     def large(self) -> bool:
@@ -166,18 +162,9 @@ class _Data:
                 f"would take too long for a report. In Python, try `gm.{function}`."
             )
 
-# %% ../../nbs/display/55_case.ipynb #f39b212e
-class Case(_Data):
-    """A model and its data, with the analyses that several sections use."""
-
     @cached_property
     def log(self) -> Log:
         return answers_of(self.model, self.y)
-
-    @cached_property
-    def weights(self) -> np.ndarray:
-        given = self.survey.sample_weight
-        return np.ones(len(self.log)) if given is None else np.asarray(given, dtype=float)
 
     @cached_property
     def answers(self) -> Answers:
@@ -206,7 +193,7 @@ class Case(_Data):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         self.afford("diagnose")
-        return diagnose(self.model, self.y, sample_weight=self.survey.sample_weight)
+        return diagnose(self.model, self.y, sample_weight=self.weights)
 
     @cached_property
     def bands(self) -> tuple[Intervals | None, list[str]]:
@@ -216,9 +203,11 @@ class Case(_Data):
             self.require_calibration()
             if not uses_engine(self.model):
                 raise ValueError('This model needs the bootstrap: `gm.intervals(..., method="bootstrap")`.')
-            with warnings.catch_warnings():
-                if self.n_people > self.limit:  # The overview says so, and the reader has no remedy.
-                    warnings.filterwarnings("ignore", "The model was fitted to")
-                return intervals(self.model, self.y, **self.for_intervals(self.survey)._asdict()), []
+            with collecting() as said:
+                found = intervals(self.model, self.fitted)
         except ValueError as error:
             return None, [f"There are no intervals. {error}"]
+        for warning in said:  # The overview says that it has a part of the people, and there is no remedy.
+            if not (self.n_people > self.limit and str(warning).startswith("The model was fitted to")):
+                warn(str(warning), type(warning))
+        return found, []

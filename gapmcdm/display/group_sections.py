@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['UNITS', 'clear_sizes', 'unclear_rest', 'groups', 'covariates', 'bias', 'link']
 
-# %% ../../nbs/display/57_group_sections.ipynb #03d7578d
+# %% ../../nbs/display/57_group_sections.ipynb #59b4f37a
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -23,7 +24,7 @@ from .page import Section, Table, picture, titled, with_ranges
 from .people_sections import in_words
 from ..estimators.protocol import GroupedModel, has_groups, uses_engine
 
-# %% ../../nbs/display/57_group_sections.ipynb #b2cd7828
+# %% ../../nbs/display/57_group_sections.ipynb #99ecf668
 UNITS = (
     "Differences are in standard deviations (SD) of mastery. As a guide, 0.2 is small and 0.8 is large, and "
     "0.5 takes a person from the middle to ahead of 69 in 100. Lines and brackets are 95% intervals."
@@ -54,7 +55,7 @@ def _limits(case: Case, section: Section, name: str) -> pd.DataFrame | None:
             "There are no intervals. Give the report the `group=` and `covariates=` of the fit."
         ]
         return None
-    if any(part is not None for part in case.survey[3:5]):
+    if case.sample.clustered:
         section.notes.append(f"The intervals allow for the design of the sample: {bands.design}.")
     return cast(pd.DataFrame, getattr(bands, name))
 
@@ -146,7 +147,7 @@ def covariates(case: Case, section: Section) -> None:
     ] * (len(clear) > 4)
     section.results += [f"There is no clear effect of {in_words(unclear)}."] if unclear else []
 
-# %% ../../nbs/display/57_group_sections.ipynb #ae8ea04f
+# %% ../../nbs/display/57_group_sections.ipynb #bb082b13
 _MOST_COMPARED = 20
 
 
@@ -163,21 +164,21 @@ def _group_curves(found: DIF, item: Hashable) -> Chart:
 
 
 def bias(case: Case, section: Section) -> None:
-    if (group := case.survey.group) is None:
+    if (group := case.sample.group) is None:
         return
     case.afford("dif", len(case.model.items_) <= 300)
     if (n := int((pd.DataFrame(group).value_counts() >= FEWEST).sum())) > _MOST_COMPARED:
         raise ValueError(f"Comparing {n:,} groups would take too long for a report. In Python, try `gm.dif`.")
-    found = dif(case.model, case.y, group, sample_weight=case.survey.sample_weight)
+    found = dif(case.model, replace(case.sample, covariates=None))
     table = found.items.iloc[np.lexsort([-found.items.unsigned, ~found.items.flagged])]
-    flagged, clustered = table.index[table.flagged], any(part is not None for part in case.survey[3:5])
+    flagged = table.index[table.flagged]
     conclusions = list(about_flags(found.items, found.impact, found.ordinal))
     section.notes += [
         "An item is biased if people of equal mastery do better on it in one group than in another. This is "
         "called differential item functioning (DIF). A true difference between the groups is allowed for. An "
         f"item is flagged if its bias is beyond chance and at least {found.min_effect:g} of its marks."
-        + " The test takes people as drawn one by one, so with clusters it flags too readily."
-        * clustered,
+        + " The test allows for the design of the sample."
+        * case.sample.clustered,
         *(text for text in found.findings if text not in conclusions),
     ]
     section.concerns += conclusions

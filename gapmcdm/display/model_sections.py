@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['structure', 'curves', 'q_matrix', 'misfit', 'identifiability', 'convergence']
 
-# %% ../../nbs/display/58_model_sections.ipynb #36c915c8
+# %% ../../nbs/display/58_model_sections.ipynb #d4a01b57
 import numpy as np
 import pandas as pd
 
 from ..checks.identifiability import check_structure
+from ..checks.problems import problem_of
 from ..checks.qvalidation import check_q
-from ..checks.sample import as_problem
 from .case import FEW_ATTRIBUTES, Case
 from .charts import Line, line_chart
 from .fit_plots import TRACES
@@ -109,14 +109,14 @@ def curves(case: Case, section: Section, most: int = 60) -> None:
         name, limits = str(model.items_[j]), (found.low, found.high)
         section.figures.append(line_chart(name, f"The curves of {name}", lines, found.x, found.y, limits))
 
-# %% ../../nbs/display/58_model_sections.ipynb #2c30ebe6
+# %% ../../nbs/display/58_model_sections.ipynb #b68cb2a7
 def q_matrix(case: Case, section: Section) -> None:
     model = case.model
     if len(model.attributes_) == 1:
         return
     case.afford("validate_q", model.q_.size <= 2_000)
     case.require_calibration()
-    result = check_q(model, as_problem(model, case.y, case.survey.sample_weight, 0, None), slack=3.0)
+    result = check_q(model, problem_of(model, case.fitted, 0, None), slack=3.0)
     section.notes.append(
         "The test is refitted with every item free to depend on every attribute. An effect is the gain in "
         "the chance of success from low to high mastery. Changes are suggestions from the data: accept one "

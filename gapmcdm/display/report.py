@@ -5,27 +5,25 @@
 # %% auto #0
 __all__ = ['MAX_PEOPLE', 'MAX_CURVES', 'Sections', 'write_report']
 
-# %% ../../nbs/display/60_report.ipynb #be52a4a7
+# %% ../../nbs/display/60_report.ipynb #f3147144
 import os
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
-from typing import TypeAlias
-
-from numpy.typing import ArrayLike
+from typing import TypeAlias, Unpack
 
 from ..assessment.growth import Growth
-from ..checks.sample import Survey
 from ..data.log import Log
-from ..data.people import PerPerson
+from ..data.notes import collecting
+from ..data.sample import AboutPeople, Sample, about_people
 from . import group_sections, growth_section, model_sections, people_sections
 from .case import Case, without_people
 from .page import Part, Section, render_page
 from .people_sections import in_words
 from ..estimators.protocol import FittedModel, TableLike, require_fitted
+from ..estimators.samples import sample_for
 from ..files.writing import write_text
 
-# %% ../../nbs/display/60_report.ipynb #f8de8f31
+# %% ../../nbs/display/60_report.ipynb #8a89f384
 MAX_PEOPLE, MAX_CURVES = 20_000, 60
 Sections: TypeAlias = dict[str, Callable[[Case, Section], None]]
 _RESULTS: Sections = {
@@ -53,15 +51,13 @@ def _gather(title: str, fills: Sections, case: Case, said: set[str]) -> Part:
     sections, failed = [], []
     for name, fill in fills.items():
         section = Section(name)
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with collecting() as caught:
             try:
                 fill(case, section)
             except ValueError as error:
                 section.notes.append(f"Left out: {error}")
                 failed.append(f"“{name}”")
-        texts = (
-            without_people(str(found.message)) for found in caught if issubclass(found.category, UserWarning)
-        )
+        texts = (without_people(str(found)) for found in caught if isinstance(found, UserWarning))
         section.notes += [text for text in dict.fromkeys(texts) if text not in said]
         said.update(section.notes)
         sections += [section] if section.notes else []
@@ -88,24 +84,20 @@ def _check_settings(waves: object, cut: object, scale: object) -> None:
     if scale not in ("mastery", "expected"):
         raise ValueError(f'scale must be "mastery" or "expected"; got {scale!r}.')
 
-# %% ../../nbs/display/60_report.ipynb #4689a1ec
+# %% ../../nbs/display/60_report.ipynb #57a8db2c
+@about_people
 def write_report(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     path: str | os.PathLike[str],
     *,
-    sample_weight: ArrayLike | None = None,
-    group: PerPerson | None = None,
-    covariates: PerPerson | None = None,
-    cluster: PerPerson | None = None,
-    replicate_weights: PerPerson | None = None,
-    replicate_scale: float = 1.0,
     waves: Mapping[Hashable, TableLike] | Growth | None = None,
     people: bool | Iterable[Hashable] = True,
     cut: float = 0.5,
     scale: str = "mastery",
     title: str = "Diagnosis report",
     simulated: bool = False,
+    **about: Unpack[AboutPeople],
 ) -> list[str]:
     """Write one self-contained HTML page on a fit: what the test shows, and then the checks of the model.
 
@@ -151,8 +143,8 @@ def write_report(
     """
     require_fitted(model)
     _check_settings(waves, cut, scale)
-    survey = Survey(sample_weight, group, covariates, cluster, replicate_weights, replicate_scale)
-    case = Case.of(model, y, survey, people, MAX_PEOPLE)
+    sample = sample_for(model, y, about)
+    case = Case.of(model, sample, people, MAX_PEOPLE)
     case.waves, case.cut, case.scale = waves, float(cut), scale
     of_fit, n, summary = [without_people(text) for text in model.warnings_], case.n_people, model.summary()
     said = set(of_fit)
@@ -162,13 +154,9 @@ def write_report(
     sampled = [f"This report uses {MAX_PEOPLE:,} of the {n:,} people, drawn at random."] * (n > MAX_PEOPLE)
     first = results._replace(
         concerns=[*of_fit, *results.concerns, *alerts],
-        results=[*results.results, *sampled, *[_CONSTANT] * isinstance(y, Log)],
+        results=[*results.results, *sampled, *[_CONSTANT] * isinstance(sample.y, Log)],
     )
-    counted = (
-        "People"
-        if getattr(getattr(y, "index", None), "nlevels", 1) == 1
-        else "Rows, one for each person and wave"
-    )
+    counted = "People" if sample.people.nlevels == 1 else "Rows, one for each person and wave"
     subtitle = (
         f"{counted}: {n:,}. Items: {len(model.items_):,}. Attributes: {in_words(model.attributes_, 12)}."
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['N_DRAWS', 'log_likelihood_numpy', 'lattice', 'Inference', 'distinct_rows', 'infer', 'predict', 'posterior_draws']
 
-# %% ../../../nbs/engine/posterior/40_likelihood.ipynb #8dcdaf1c
+# %% ../../../nbs/engine/posterior/40_likelihood.ipynb #4057fa26
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
@@ -371,7 +371,7 @@ def _batches(
             bar.update(len(out.likelihood))
             yield rows, out
 
-# %% ../../../nbs/engine/posterior/40_likelihood.ipynb #617ce844
+# %% ../../../nbs/engine/posterior/40_likelihood.ipynb #a011cac9
 class Inference(NamedTuple):
     """Each person's log-likelihood with its Monte Carlo error, and their posterior of mastery (people, K)."""
 
@@ -423,12 +423,17 @@ def infer(
 
 
 def predict(
-    model: Model, codes: np.ndarray, follows: np.ndarray | None = None, *, n_threads: int = 1
+    model: Model,
+    codes: np.ndarray,
+    follows: np.ndarray | None = None,
+    *,
+    n_threads: int = 1,
+    priors: PersonPriors | None = None,
 ) -> np.ndarray:
     """The posterior probability of success on every item. `follows` marks steps that need the one before."""
     steps = np.zeros(codes.shape[1], dtype=bool) if follows is None else follows
     predictions = np.empty(codes.shape)
-    for rows, out in _batches(model, codes, N_DRAWS, 0, n_threads, follows=steps):
+    for rows, out in _batches(model, codes, N_DRAWS, 0, n_threads, follows=steps, priors=priors):
         predictions[rows] = out.predictions.reshape(len(out.predictions), -1)[:, : codes.shape[1]]
     return np.clip(predictions, 0, 1, out=predictions)
 
