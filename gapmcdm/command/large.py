@@ -5,26 +5,25 @@
 # %% auto #0
 __all__ = ['other_flags', 'log_of']
 
-# %% ../../nbs/command/48_large.ipynb #51cf7b07
+# %% ../../nbs/command/48_large.ipynb #f3c509a0
 import argparse
 import inspect
 import os
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from .flags import ABOUT
-from ..data.coding import Coding, Rule
+from ..data.coding import Coding
 from ..data.log import Log
 from ..data.names import ReadingNote
 from ..data.notes import warn
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
 from ..files.logs import looks_like_a_log, read_log
 from ..files.reading import read_responses
+from ..files.rescoring import log_options
 
-# %% ../../nbs/command/48_large.ipynb #8d6095ce
+# %% ../../nbs/command/48_large.ipynb #712caa32
 _LARGE_FILE = 10_000_000
 
 
@@ -35,25 +34,13 @@ def other_flags(options: argparse.Namespace, allowed: Iterable[str]) -> list[str
     return [f"--{name.replace('_', '-')}" for name in given]
 
 
-def _repeated(like: Coding | None) -> dict[str, Any] | None:
-    """The options of `read_log` that repeat a saved model's scoring; None if there are none that do."""
-    rule, *others = {replace(rule, ordinal=False) for rule in like.rules.values()} if like else [Rule()]
-    if all(each.agrees(Rule(cut=rule.cut)) for each in (rule, *others)):
-        return {
-            name: value
-            for name, value in {"cut": rule.cut, "missing": rule.missing or None}.items()
-            if value is not None
-        }
-    return None
-
-
 def log_of(
     options: argparse.Namespace, q: pd.DataFrame | None, like: Coding | None = None, bank: bool = False
 ) -> Log | None:
     """The responses as a log, or None if they are to be a table. `like` is the coding of a saved model."""
     names = [*inspect.signature(read_log).parameters][1:]
     flags = {name: getattr(options, name) for name in names if getattr(options, name, None) is not None}
-    others, path, saved = other_flags(options, [*names, "ordinal"]), options.responses, _repeated(like)
+    others, path, saved = other_flags(options, [*names, "ordinal"]), options.responses, log_options(like)
     if options.log and others:
         raise ValueError(f"A log takes no {', '.join(others)}. Leave that out, or leave out --log.")
     if options.log and saved is None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['weight_table', 'check_folder_flags', 'fit_folder']
 
-# %% ../../nbs/command/66_large_runs.ipynb #56ef9eac
+# %% ../../nbs/command/66_large_runs.ipynb #6491af0a
 import argparse
 from pathlib import Path
 
@@ -14,13 +14,14 @@ import pandas as pd
 
 from .large import other_flags
 from .output import replacing, write_table
+from ..data.log import Log
 from ..data.responses import Responses
 from ..estimators.base import DiagnosisModel
 from ..estimators.partitions import draw_people
 from ..estimators.protocol import is_bank
 from ..estimators.streaming import write_scores
 
-# %% ../../nbs/command/66_large_runs.ipynb #d73d4609
+# %% ../../nbs/command/66_large_runs.ipynb #f594686f
 def weight_table(model: DiagnosisModel) -> pd.DataFrame:
     """The weights as a grid or, for a bank, with a row for each entry of Q."""
     if not is_bank(model):
@@ -41,7 +42,7 @@ def check_folder_flags(options: argparse.Namespace, allowed: list[str]) -> None:
         )
 
 
-def fit_folder(model: DiagnosisModel, folder: str, out: Path, names: list[str]) -> Responses:
+def fit_folder(model: DiagnosisModel, folder: str, out: Path, names: list[str]) -> Responses | Log:
     """Fit, and write the model, its weights and everybody's scores. Returns a sample for the report."""
     if (out / "scores").exists():
         raise ValueError(f"{out / 'scores'} already exists, and is never replaced. Choose another --out.")

@@ -65,7 +65,7 @@ class Rule:
 
         return effect(self) == effect(other)
 
-# %% ../../nbs/data/15_coding.ipynb #f66dc21f
+# %% ../../nbs/data/15_coding.ipynb #e81ce96d
 _MARK = "gapmcdm_coding"
 
 
@@ -88,6 +88,11 @@ class Coding:
         found = [rules.get(name_key(item)) for item in items]
         by_place = not (named and (self.named or None not in found)) and len(items) == len(self.rules)
         return list(self.rules.values()) if by_place else found
+
+    def conflicts(self, other: "Coding | None") -> list[str]:
+        "The items that `other` scored in another way."
+        theirs = other.rules if other else {}
+        return [name for name, rule in self.rules.items() if not rule.agrees(theirs.get(name, rule))]
 
     def for_items(self, items: pd.Index) -> Self:
         "The same rules, in order, under the names `items` that a model has for them."

@@ -5,78 +5,107 @@
 # %% auto #0
 __all__ = ['write_scores']
 
-# %% ../../nbs/estimators/86_streaming.ipynb #738c9dfb
+# %% ../../nbs/estimators/86_streaming.ipynb #b88f6c1b
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from ..data.arguments import as_level
-from ..data.coding import Coding
-from ..data.names import list_names, name_keys
-from .partitions import for_each_file
+from ..data.names import ReadingNote
+from ..data.notes import warn
+from ..data.sample import AboutPeople, about_people
+from gapmcdm.estimators.partitions import (
+    described,
+    for_each_part,
+    for_scoring,
+    model_id,
+    score_part,
+    score_table,
+)
 from .protocol import FittedModel, require_fitted
 from ..files.columns import as_list
-from ..files.messages import option, optional_module
-from ..files.partitions import CELLS_AT_ONCE, ParquetPart, is_dask, parquet_parts, with_ids
+from ..files.logs import columns_by_person, looks_like_a_log, read_log
+from ..files.messages import optional_module
+from ..files.partitions import Partitions, columns_of, is_dask, named_columns
+from ..files.rescoring import log_options
 
-# %% ../../nbs/estimators/86_streaming.ipynb #8e76ac7f
-def _table(model: FittedModel, frame: pd.DataFrame, level: float | None) -> pd.DataFrame:
-    if level is None:
-        return model.transform(frame).rename(columns=str)
-    table = model.posterior(frame, level)
-    return table.set_axis(
-        [str(name) if part == "mean" else f"{name}_{part}" for part, name in table.columns], axis=1
-    )
-
-
-def _answers(model: FittedModel, frame: pd.DataFrame, id: str | None, drop: Sequence[str]) -> pd.DataFrame:
-    """`frame` by id, without the columns to `drop` and those that the model's own file had besides items."""
-    coding = getattr(model, "coding_", None) or Coding({})
-    frame = with_ids(frame, id or next((name for name in coding.id[:1] if name in frame.columns), None))
-    others = frame.columns[~name_keys(frame.columns).isin(name_keys(model.items_))]
-    unwanted = name_keys(pd.Index([*drop, *coding.left_out], dtype=object))
-    if len(strange := others[~name_keys(others).isin(unwanted)]) and len(others) < frame.shape[1]:
-        raise ValueError(
-            f"The model has no item named {list_names(strange)}. Leave such a column out with "
-            f"{option('drop', [strange[0]])}, or if it holds the ids, give {option('id', strange[0])}."
-        )
-    return frame.drop(columns=others.difference(strange))
-
-
-def _write_part(
-    model: FittedModel,
-    part: ParquetPart | pd.DataFrame,
-    target: Path,
-    id: str | None,
-    drop: Sequence[str],
-    level: float | None,
-) -> int:
+# %% ../../nbs/estimators/86_streaming.ipynb #863226ed
+def _write(tables: Iterable[pd.DataFrame], folder: Path, number: int) -> int:
     arrow, parquet = import_module("pyarrow"), import_module("pyarrow.parquet")
-    if isinstance(part, ParquetPart):
-        frames: Iterable[pd.DataFrame] = part.frames()
-    else:
-        size = max(1, CELLS_AT_ONCE // max(part.shape[1], 1))
-        frames = (part[start : start + size] for start in range(0, len(part), size))
     writer, count = None, 0
     try:
-        for frame in frames:
-            table = arrow.Table.from_pandas(
-                _table(model, _answers(model, frame, id, drop), level), preserve_index=True
-            )
-            writer, count = writer or parquet.ParquetWriter(target, table.schema), count + len(table)
-            writer.write_table(table)
+        for scores in tables:
+            table = arrow.Table.from_pandas(scores.rename(columns=str), preserve_index=True)
+            writer = writer or parquet.ParquetWriter(folder / f"part-{number:06}.parquet", table.schema)
+            writer.write_table(table.cast(writer.schema))
+            count += len(table)
     finally:
         if writer:
             writer.close()
     return count
 
-# %% ../../nbs/estimators/86_streaming.ipynb #bb20f962
+
+def _write_part(
+    frames: Iterator[pd.DataFrame],
+    _: int,
+    number: int,
+    *,
+    score: Callable[[pd.DataFrame], pd.DataFrame],
+    keys: Mapping[str, str],
+    folder: Path,
+) -> int:
+    """Write the scores of a part, and beside them its `keys`, each of the type given."""
+
+    def keyed(frame: pd.DataFrame) -> pd.DataFrame:
+        scores = score(frame)
+        for key in [key for key in keys if key in frame and key not in scores]:
+            scores[key] = frame[key].astype(keys[key]).array
+        return scores
+
+    return _write(map(keyed, frames), folder, number)
+
+
+def _write_table(
+    model: FittedModel,
+    source: Any,
+    folder: Path,
+    id: str | None,
+    drop: list[str],
+    level: float | None,
+    n_jobs: int | None,
+    about: Mapping[str, Any],
+) -> int:
+    taken = named_columns(about)
+    table = Partitions.of(source, id or model_id(model, columns_of(source)), taken)
+    if table.reading.renumber and not table.lazy and list(table.parts) != sorted(table.parts):
+        warn(
+            "The files have no ids, so the rows are numbered through them in the order of the files' numbers "
+            "(2 before 10), as Dask reads them. `pandas.read_parquet` reads 10 before 2.",
+            ReadingNote,
+        )
+    keys = table.reading.keys
+    score = partial(score_part, model, known=for_scoring(about), drop=[*drop, *taken, *keys], level=level)
+    return sum(for_each_part(partial(_write_part, score=score, keys=keys, folder=folder), table, n_jobs))
+
+
+def _write_log(
+    model: FittedModel, source: Any, folder: Path, level: float | None, about: Mapping[str, Any]
+) -> int:
+    """A person's answers may be in any part of a log, so it is read whole."""
+    named_columns(about)
+    log, known = read_log(source, **log_options(getattr(model, "coding_", None)) or {}), for_scoring(about)
+    values = described(columns_by_person(source, log.people, named_columns(known)), known)[1]
+    return _write([score_table(model, log, values, level).rename_axis("person")], folder, 0)
+
+# %% ../../nbs/estimators/86_streaming.ipynb #1598577c
+@about_people
 def write_scores(
     model: FittedModel,
     source: Any,
@@ -86,6 +115,7 @@ def write_scores(
     drop: Sequence[str] = (),
     level: float | None = None,
     n_jobs: int | None = None,
+    **about: Unpack[AboutPeople],
 ) -> int:
     """Score partitioned responses, and write the scores as a folder of Parquet files.
 
@@ -94,7 +124,7 @@ def write_scores(
     model : fitted model
         Any model of this package.
     source : Dask DataFrame, or path of a Parquet file or folder
-        People x items. On a cluster, every worker must see this path and `folder`.
+        People x items, or a row for each answer. On a cluster, every worker must see this and `folder`.
     folder : path
         Where the scores go, a file for each partition. It must be new or empty.
     id : str, optional
@@ -105,6 +135,10 @@ def write_scores(
         With one, each attribute also gets its SD and a credible interval, which takes several times as long.
     n_jobs : int, optional
         The cores for a folder; all by default. Inside `joblib.parallel_config(backend="dask")`, the cluster.
+    group, covariates : names of columns, optional
+        Those of a fit that had them, as for `transform`. They set each person's prior.
+    sample_weight, cluster, replicate_weights, replicate_scale : optional
+        They change no score. The columns that they name are not items.
 
     Returns
     -------
@@ -126,22 +160,15 @@ def write_scores(
     out, level = Path(folder).expanduser().absolute(), None if level is None else as_level(level)
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise ValueError(f"'{folder}' is already there, and is not an empty folder. Name a new one.")
-    parts = source.to_delayed() if is_dask(source) else parquet_parts(source)
     (draft := out.with_name(f".{uuid.uuid4().hex}.tmp")).mkdir(parents=True)
-    tasks = [
-        (model, part, draft / f"part-{number:06}.parquet", id, as_list(drop), level)
-        for number, part in enumerate(parts)
-    ]
     try:
-        if is_dask(source):
-            dask = import_module("dask")
-            shared = dask.delayed(model, traverse=False)
-            counts = dask.compute(*(dask.delayed(_write_part)(shared, *task[1:]) for task in tasks))
+        if looks_like_a_log(source):
+            count = _write_log(model, source, draft, level, about)
         else:
-            counts = for_each_file(_write_part, {str(task[1].path): task for task in tasks}, n_jobs)
+            count = _write_table(model, source, draft, id, as_list(drop), level, n_jobs, about)
         if out.exists():
             out.rmdir()
         draft.rename(out)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-    return sum(counts)
+    return count

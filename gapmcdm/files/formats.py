@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['read_cells']
 
-# %% ../../nbs/files/28_formats.ipynb #a7cdadef
+# %% ../../nbs/files/28_formats.ipynb #e2cd3d56
+import os
 import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,7 @@ from .tables import Table, from_frame
 from .text import read_text
 from .workbooks import read_ods, read_xls, read_xlsx
 
-# %% ../../nbs/files/28_formats.ipynb #205dadc7
+# %% ../../nbs/files/28_formats.ipynb #260317bc
 def _is_document(archive: zipfile.ZipFile) -> bool:
     "Whether an archive is an Office or OpenDocument file, and not a folder of files."
     return bool({"[Content_Types].xml", "mimetype", "xl/workbook.xml"} & set(archive.namelist()))
@@ -38,7 +40,7 @@ def _read_document(data: bytes, sheet: str | int | None) -> tuple[Table, np.ndar
 
 
 def read_cells(
-    source: Source,  # a path, an open file or a DataFrame
+    source: Source,  # a path, an open file, a DataFrame or a folder of Parquet files
     *,
     sheet: str | int | None = None,  # a sheet, an R object or a file in a zip, by name or number from 1
     delimiter: str | None = None,
@@ -51,6 +53,8 @@ def read_cells(
     """
     if isinstance(source, pd.DataFrame):
         return from_frame(source), None
+    if isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir():
+        return read_parquet(source), None
     name, data = str(getattr(source, "name", source)), load_bytes(source)
     if data.startswith(b"PK\x03\x04") and not _is_document(archive := open_zip(data)):
         name, data, sheet = zip_member(archive, sheet)
