@@ -54,6 +54,7 @@ website:
           - engine/uncertainty/10_information.ipynb
           - engine/uncertainty/20_sandwich.ipynb
           - engine/uncertainty/30_laplace.ipynb
+          - engine/uncertainty/35_calibration.ipynb
           - engine/uncertainty/40_contrasts.ipynb
           - engine/uncertainty/50_matching.ipynb
           - engine/uncertainty/55_design_effects.ipynb
@@ -108,6 +109,7 @@ website:
           - checks/40_diagnostics.ipynb
           - checks/44_overall_fit.ipynb
           - checks/46_problems.ipynb
+          - checks/47_link_error.ipynb
           - checks/48_contrasts.ipynb
           - checks/50_uncertainty.ipynb
           - checks/52_pooling.ipynb
@@ -123,6 +125,8 @@ website:
           - assessment/05_propagation.ipynb
           - assessment/06_panel.ipynb
           - assessment/07_calibration.ipynb
+          - assessment/08_wave_sample.ipynb
+          - assessment/09_wave_drift.ipynb
           - assessment/10_growth.ipynb
           - assessment/20_decisions.ipynb
           - assessment/30_selection.ipynb

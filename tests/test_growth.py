@@ -145,7 +145,9 @@ def test_a_classical_model_is_refused():
 def test_doubtful_matches_and_an_unsettled_estimate_warn(model, monkeypatch):
     monkeypatch.setattr(panel, "_MAX_ROUNDS", 1)
     with pytest.warns(UserWarning) as caught:
-        found = gm.growth(model, {"a": A[:30].reindex([*IDS[:30], "nobody"]), "b": B[:30].rename(str.upper)})
+        found = gm.growth(
+            model, {"a": A[:30].reindex([*IDS[:30], "nobody"]), "b": B[:30].rename("x{}".format)}
+        )
     said = " ".join(str(warning.message) for warning in caught)
     assert all(
         text in said for text in ("Nobody of the wave 'b'", "'nobody' answered nothing", "not settled")

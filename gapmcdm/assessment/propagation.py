@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Posterior', 'Sites', 'propagate']
 
-# %% ../../nbs/assessment/05_propagation.ipynb #29b561bc
+# %% ../../nbs/assessment/05_propagation.ipynb #a7681ccf
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
@@ -18,11 +18,12 @@ from ..model.copula import Copula
 from ..model.items import Model
 from ..model.population import PersonPriors
 
-# %% ../../nbs/assessment/05_propagation.ipynb #c87764bf
+# %% ../../nbs/assessment/05_propagation.ipynb #a64994ef
 class Posterior(NamedTuple):
     """Some people's normal posteriors, and the log of their sites' integral under the prior."""
 
     mean: np.ndarray  # (people, TK)
+    move: np.ndarray  # the mean less that of the prior
     covariance: np.ndarray  # (people, TK, TK)
     log_likelihood: np.ndarray
 
@@ -33,6 +34,7 @@ class Sites(NamedTuple):
     shift: np.ndarray  # (people, T, K): b
     precision: np.ndarray  # (people, T, K, K): Lambda
     excess: np.ndarray  # (people, T, K, K): D, see below
+    offset: np.ndarray | None = None  # (people, TK)
 
     @classmethod
     def empty(cls, n_people: int, n_waves: int, k: int) -> Self:
@@ -40,11 +42,12 @@ class Sites(NamedTuple):
 
     def posteriors(self, population: Copula) -> Iterator[tuple[slice, Posterior]]:
         """The rows of each batch of people, and their posteriors."""
-        (n, n_waves, k), mean = self.shift.shape, population.mean
-        of_prior, size = np.linalg.inv(population.covariance), int(min(4000, 2**21 // len(mean) ** 2))
+        (n, n_waves, k), centre = self.shift.shape, population.mean
+        of_prior, size = np.linalg.inv(population.covariance), int(min(4000, 2**21 // len(centre) ** 2))
         for rows in (slice(start, start + size) for start in range(0, n, size)):
-            shift = self.shift[rows].reshape(-1, len(mean))
-            pull = np.einsum("ntkm,tm->ntk", self.precision[rows], mean.reshape(-1, k)).reshape(shift.shape)
+            shift = self.shift[rows].reshape(-1, len(centre))
+            mean = np.broadcast_to(centre if self.offset is None else centre + self.offset[rows], shift.shape)
+            pull = (self.precision[rows] @ mean.reshape(-1, n_waves, k, 1)).reshape(shift.shape)
             precision = np.tile(of_prior, (len(shift), 1, 1))
             for t in range(n_waves):
                 precision[:, t * k : (t + 1) * k, t * k : (t + 1) * k] += self.precision[rows, t]
@@ -53,8 +56,8 @@ class Sites(NamedTuple):
             )
             covariance = np.linalg.inv(precision)
             move = np.einsum("nab,nb->na", covariance, shift - pull)
-            logs = (shift - pull / 2) @ mean + (move * (shift - pull) / 2 - np.log(pivots)).sum(axis=1)
-            yield rows, Posterior(mean + move, covariance, logs)
+            logs = ((shift - pull / 2) * mean + move * (shift - pull) / 2 - np.log(pivots)).sum(axis=1)
+            yield rows, Posterior(mean + move, move, covariance, logs)
 
     def widening(self, rows: slice, covariance: np.ndarray) -> np.ndarray:
         """What the `covariance` of the people in `rows` lacks, where their answers add to the doubt."""
@@ -100,7 +103,7 @@ def _moments(
     z -= first
     return first[:, 0].astype(float), ((z.mT * weights[:, None]) @ z).astype(float)
 
-# %% ../../nbs/assessment/05_propagation.ipynb #848abe7e
+# %% ../../nbs/assessment/05_propagation.ipynb #d022c6df
 def _narrowed(exact: np.ndarray, cavity: np.ndarray) -> np.ndarray:
     """The covariance `exact`, cut down to the covariance `cavity` in the directions where it is wider."""
     factor = np.linalg.cholesky(cavity)
@@ -112,7 +115,7 @@ def _narrowed(exact: np.ndarray, cavity: np.ndarray) -> np.ndarray:
 def propagate(sites: Sites, waves: Waves, population: Copula, seed: int = 0, n_threads: int = 1) -> None:
     """Renew every site once, wave by wave."""
     k = sites.shift.shape[2]
-    for rows, (mean, covariance, _) in sites.posteriors(population):
+    for rows, (mean, _, covariance, _) in sites.posteriors(population):
         for t, owner in enumerate(waves.owners):
             own, here = slice(t * k, (t + 1) * k), np.flatnonzero(waves.present[rows, t])
             if not len(here):

@@ -5,36 +5,121 @@
 # %% auto #0
 __all__ = ['change']
 
-# %% ../../nbs/display/59_growth_section.ipynb #9dd0d28f
+# %% ../../nbs/display/59_growth_section.ipynb #e17ec8f0
 from collections.abc import Mapping
 
 import pandas as pd
 
-from ..assessment.growth import Growth, growth
+from ..assessment.growth import Growth, growth, growth_among
+from ..assessment.wave_drift import about_drift
+from ..data.notes import collecting, warn
 from . import growth_plots
 from .case import Case, without_people
 from .group_plots import with_limits
 from .group_sections import UNITS, clear_sizes, unclear_rest
-from .page import Section, Table, picture, with_ranges
+from .page import Section, Table, picture, titled, with_ranges
+from .people_sections import in_words
 
-# %% ../../nbs/display/59_growth_section.ipynb #7449fe1f
+# %% ../../nbs/display/59_growth_section.ipynb #6ec8cef3
 def _growth(case: Case, waves: Mapping) -> Growth:
     """The growth over `waves`. Its errors may list people, and these go into the page without them."""
-    weight, _, _, cluster, replicates, scale = case.design
+    ids = [i for wave in waves.values() if isinstance(wave, pd.DataFrame) for i in wave.index]
     try:
-        return growth(
-            case.model,
-            waves,
-            sample_weight=weight,
-            cluster=cluster,
-            replicate_weights=replicates,
-            replicate_scale=scale,
-        )
+        with collecting() as caught:
+            if hasattr(case, "everybody"):
+                found = growth_among(case.model, waves, case.everybody)
+            else:
+                found = growth(
+                    case.model, waves, **case.design._replace(group=None, covariates=None)._asdict()
+                )
     except ValueError as error:
-        tables = [wave for wave in waves.values() if isinstance(wave, pd.DataFrame)]
-        raise ValueError(without_people(str(error), (i for table in tables for i in table.index))) from None
+        raise ValueError(without_people(str(error), ids)) from None
+    for note in caught:
+        if str(note) not in about_drift(found.drift):
+            warn(without_people(str(note), ids), type(note))
+    return found
 
 
+def _ranges(limits: pd.DataFrame, rows: str) -> Table:
+    """A table of texts, from limits by (row, attribute)."""
+    blank = pd.DataFrame(0.0, limits.index.unique(0), limits.index.unique(1))
+    estimate = blank + limits.estimate.to_numpy().reshape(blank.shape)
+    return Table(with_ranges(*with_limits(estimate, limits)).rename_axis(index=rows, columns=None))
+
+# %% ../../nbs/display/59_growth_section.ipynb #03eb90f2
+_MOST_SENTENCES, _MOST_PICTURES = 3, 6
+
+
+def _groups(found: Growth, section: Section, span: str) -> None:
+    if not len(found.differences):
+        return
+    change, differences = (
+        table.xs(found.present.columns[-1], level="wave") for table in (found.group_change, found.differences)
+    )
+    first, *others = change.index.unique(0)
+    for group in others if len(others) <= _MOST_SENTENCES else []:
+        sizes = clear_sizes(own := differences.loc[group], "more", "less")
+        section.results.append(
+            f"Against the group {first}, the group {group} gained {sizes}.{unclear_rest(own, 'difference')}"
+            if sizes
+            else f"The groups {first} and {group} do not clearly differ in their change."
+        )
+    section.notes.append(
+        "A difference in change is the effect of a treatment only if the groups were formed at random."
+        + " The groups are compared at equal covariates." * bool(len(found.effects))
+    )
+    section.tables[f"The mean change of each group, {span}"] = _ranges(change, "Group")
+    section.tables[f"How much more than the group {first}"] = _ranges(differences, "Group")
+
+
+def _effects(found: Growth, section: Section, span: str) -> None:
+    if not len(found.effects):
+        return
+    effects = found.effects.xs(found.present.columns[-1], level="wave")
+    sizes = {
+        name: clear_sizes(effects.loc[name], "a larger gain", "a smaller gain")
+        for name in effects.index.unique(0)
+    }
+    clear = [f"One unit more of {name} goes with {text}." for name, text in sizes.items() if text]
+    section.results += clear[:_MOST_SENTENCES] or ["No covariate clearly goes with the change."]
+    section.tables[f"The further change for one unit of each covariate, {span}"] = _ranges(
+        effects, "Covariate"
+    )
+
+
+def _drift(found: Growth, section: Section) -> None:
+    if not len(found.drift):
+        section.notes.append(
+            "The waves have too few answers to the same items to check that these kept their difficulty."
+        )
+    elif not len(moved := found.drift[found.drift.flagged]):
+        section.notes.append(
+            f"None of the {len(found.drift):,} items that could be checked drifted between the waves."
+        )
+    else:
+        section.concerns.append(
+            f"Some items work differently from one wave to another: {in_words(moved.index)}. That distorts "
+            "the growth. Check their key and wording, or leave them out."
+        )
+        titles = {
+            "wave": "Wave",
+            "versus": "Against",
+            "effect": "Change in share of marks",
+            "p_adjusted": "Adjusted p-value",
+        }
+        section.tables["Items that drifted"] = titled(
+            moved.astype({"wave": str, "versus": str}), "Item", **titles
+        )
+
+
+def _pictures(found: Growth, section: Section) -> None:
+    """One picture for all attributes, or one for each of the first few if groups are compared."""
+    compared = 0 < len(found.group_means.index.unique(0)) <= growth_plots.MOST_LINES
+    for name in found.means.columns[:_MOST_PICTURES] if compared else [None]:
+        alt = f"The mean change of each group in {name}" if compared else "The mean change over the waves"
+        section.figures.append(picture(alt, growth_plots.growth, (5.2, 3.4), found, name))
+
+# %% ../../nbs/display/59_growth_section.ipynb #6e639e02
 def change(case: Case, section: Section) -> None:
     if case.waves is None:
         return
@@ -43,6 +128,7 @@ def change(case: Case, section: Section) -> None:
     both, level = (present[first] & present[last]).to_numpy(), f"{100 * found.level:g}%"
     section.notes += [
         UNITS.replace("Differences", "Changes").replace("95%", level),
+        f"The order of the waves is {', then '.join(map(str, present.columns))}.",
         f"Of the {len(present):,} people, {present.all(axis=1).sum():,} took part in every wave. The means "
         "allow for those who dropped out, as far as their other answers predict how they would have done. "
         "One person's change is much less certain than the mean, so most are not clear.",
@@ -59,9 +145,11 @@ def change(case: Case, section: Section) -> None:
         section.concerns.append(
             "The estimate of growth had not settled. Look for a wave that was far too easy or too hard."
         )
-    section.figures.append(picture("The mean change over the waves", growth_plots.growth, (5.2, 3.4), found))
-    shifts = with_limits((found.means.iloc[1:] - found.means.iloc[0]), found.mean_change)
-    section.tables[f"The mean change since {start}"] = Table(with_ranges(*shifts).rename_axis("Wave"))
+    section.tables[f"The mean change since {start}"] = _ranges(found.mean_change, "Wave")
+    _groups(found, section, f"from {start} to {end}")
+    _effects(found, section, f"from {start} to {end}")
+    _drift(found, section)
+    _pictures(found, section)
     rose, fell = (found.change["lower"][both] > 0).sum(), (found.change["upper"][both] < 0).sum()
     counts = pd.DataFrame(
         {"Clearly rose": rose, "No clear change": both.sum() - rose - fell, "Clearly fell": fell}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['population_scores', 'contrast_errors']
 
-# %% ../../../nbs/engine/uncertainty/40_contrasts.ipynb #fa6fa9c4
+# %% ../../../nbs/engine/uncertainty/40_contrasts.ipynb #77ccdd27
 from collections.abc import Iterator
 
 import numpy as np
