@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['change']
 
-# %% ../../nbs/display/59_growth_section.ipynb #e17ec8f0
+# %% ../../nbs/display/59_growth_section.ipynb #858f888b
 from collections.abc import Mapping
 
 import pandas as pd
 
-from ..assessment.growth import Growth, growth, growth_among
+from ..assessment.growth import Growth, growth_among
 from ..assessment.wave_drift import about_drift
 from ..data.notes import collecting, warn
 from . import growth_plots
@@ -20,18 +20,13 @@ from .group_sections import UNITS, clear_sizes, unclear_rest
 from .page import Section, Table, picture, titled, with_ranges
 from .people_sections import in_words
 
-# %% ../../nbs/display/59_growth_section.ipynb #6ec8cef3
+# %% ../../nbs/display/59_growth_section.ipynb #6d09f9f4
 def _growth(case: Case, waves: Mapping) -> Growth:
     """The growth over `waves`. Its errors may list people, and these go into the page without them."""
     ids = [i for wave in waves.values() if isinstance(wave, pd.DataFrame) for i in wave.index]
     try:
         with collecting() as caught:
-            if hasattr(case, "everybody"):
-                found = growth_among(case.model, waves, case.everybody)
-            else:
-                found = growth(
-                    case.model, waves, **case.design._replace(group=None, covariates=None)._asdict()
-                )
+            found = growth_among(case.model, waves, case.everybody)
     except ValueError as error:
         raise ValueError(without_people(str(error), ids)) from None
     for note in caught:
