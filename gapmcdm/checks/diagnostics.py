@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Diagnostics', 'diagnose']
 
-# %% ../../nbs/checks/40_diagnostics.ipynb #cacef9bb
+# %% ../../nbs/checks/40_diagnostics.ipynb #144d1538
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Unpack
@@ -13,17 +13,17 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from .examined import examine
 from .item_fit import ItemSums
 from .pair_fit import CurveErrors, PairSums, simulate_population
 from .person_fit import person_lz, person_p, person_table
-from .residuals import FEWEST, chosen_people, residual_blocks, simulate_like
+from .residuals import FEWEST, residual_blocks, simulate_like
 from ..data.arguments import as_seed
 from ..data.names import list_names
 from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.runtime.progress import progress_bar
 from ..engine.runtime.threads import single_threaded_blas
 from ..estimators.protocol import FittedModel, Seed, TableLike
-from ..estimators.samples import sample_for
 from ..estimators.summary import Summary
 
 # %% ../../nbs/checks/40_diagnostics.ipynb #e84f1c22
@@ -164,7 +164,7 @@ def _about_attributes(table: pd.DataFrame) -> Iterator[str]:
             "Such scores can describe groups, but decisions about one person need more items."
         )
 
-# %% ../../nbs/checks/40_diagnostics.ipynb #290925a0
+# %% ../../nbs/checks/40_diagnostics.ipynb #7931e06b
 @about_people
 def diagnose(
     model: FittedModel,
@@ -214,32 +214,32 @@ def diagnose(
     >>> found = gm.diagnose(model, y)
     >>> dependent = found.pairs[found.pairs.flagged]
     """
-    sample, rng = sample_for(model, y, about), np.random.default_rng(as_seed(random_state))
-    responses, (rows, weights) = sample.responses, chosen_people(sample, max_people, rng)
-    answered = (responses.codes >= 0).sum(axis=1)
-    codes, steps = responses.codes[rows], model.steps_
+    rng = np.random.default_rng(as_seed(random_state))
+    examined = examine(model, y, about, max_people, rng)
+    sample, rows, codes, weights, background, design, notes = examined
+    answered, steps = (sample.responses.codes >= 0).sum(axis=1), model.steps_
 
     with (
         single_threaded_blas(),
         progress_bar(len(rows), "Checking", getattr(model, "progress", False) and "auto") as bar,
     ):
-        u, expected, correlation = simulate_population(model, rng)
-        item_sums, pair_sums = ItemSums(u, expected), PairSums(len(model.items_))
+        u, expected, correlation = simulate_population(model, examined, rng)
+        item_sums, pair_sums = ItemSums(u, expected, design), PairSums(len(model.items_), design)
         curve_errors = CurveErrors(model.q_.to_numpy())
         lz, posterior = np.empty(len(rows)), np.empty((len(rows), 2, len(model.attributes_)))
-        for block in residual_blocks(model, codes, rng):
+        for block in residual_blocks(model, codes, rng, background):
             for sums in item_sums, pair_sums, curve_errors:
                 sums.add(block, weights[block.rows])
             lz[block.rows], posterior[block.rows] = person_lz(block, steps), block.posterior
             bar.update(len(block.codes))
-        (simulated, like), reference = simulate_like(model, codes, rng), []
-        for block in residual_blocks(model, simulated, rng):
+        (simulated, like), reference = simulate_like(model, codes, rng, background), []
+        for block in residual_blocks(model, simulated, rng, background and background.rows(like)):
             curve_errors.add_simulated(block, weights[like[block.rows]] * len(codes) / len(simulated))
             reference.append(person_lz(block, steps))
 
     rows, first = np.unique(rows, return_index=True)
     p = person_p(lz[first], np.concatenate(reference))
-    people = person_table(responses.people, answered, rows, lz[first], p)
+    people = person_table(sample.people, answered, rows, lz[first], p)
     items = item_sums.table(model, np.diag(pair_sums.n).astype(int))
     pairs = pair_sums.table(model.items_, correlation, curve_errors.explained)
     reliability = _reliability(model, posterior, weights)
@@ -250,5 +250,6 @@ def diagnose(
         *_about_attributes(reliability),
         *_about_pairs(pairs, srmsr, skipped, thin, getattr(model, "smoothing_", 0) > 0),
         *_about_people(people),
+        *notes,
     ]
     return Diagnostics(items, pairs, people, reliability, srmsr, skipped, thin, len(rows), findings)

@@ -5,15 +5,17 @@
 # %% auto #0
 __all__ = ['ItemSums']
 
-# %% ../../nbs/checks/37_item_fit.ipynb #1d818dab
+# %% ../../nbs/checks/37_item_fit.ipynb #5f1872d8
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .design_effects import DesignSums, rao_scott
 from .residuals import ALPHA, FEWEST, Block, holm, ratio
+from ..data.design import SurveyDesign
 from ..estimators.protocol import FittedModel
 
-# %% ../../nbs/checks/37_item_fit.ipynb #81bc9257
+# %% ../../nbs/checks/37_item_fit.ipynb #42bf2ad8
 _GROUPS = 5
 _ITEM_SIZE = 0.02  # the least misfit that is worth a flag
 
@@ -27,11 +29,12 @@ def _edges(values: np.ndarray) -> np.ndarray:
 class ItemSums:
     """Sums by item, direction and group. The last direction is the item's own prediction."""
 
-    def __init__(self, u: np.ndarray, expected: np.ndarray) -> None:
+    def __init__(self, u: np.ndarray, expected: np.ndarray, design: SurveyDesign | None = None) -> None:
         self.u_edges, self.own_edges = _edges(u), _edges(expected).astype(np.float32)
         shape = (expected.shape[1], u.shape[1] + 1, _GROUPS)
         self.total, self.mass, self.shortfall = np.zeros((3, *shape))
         self.spread = np.zeros((*shape, _GROUPS))
+        self.by_design = None if design is None else DesignSums(design, shape[0], shape[1] * _GROUPS)
 
     def add(self, block: Block, weights: np.ndarray) -> None:
         n, n_draws, n_items = block.residual.shape
@@ -45,7 +48,11 @@ class ItemSums:
             last = np.stack([np.einsum("nmj,nmj->nj", values, inside) for inside in own_member], axis=-1)
             return np.concatenate([along, last[:, :, None]], axis=2) / n_draws
 
-        t = (grouped(block.residual) * weights[:, None, None, None]).transpose(1, 2, 3, 0).copy()
+        parts = grouped(block.residual) * weights[:, None, None, None]
+        if self.by_design is not None:
+            present = (block.codes >= 0) * weights[:, None]
+            self.by_design.add(block.rows.start + np.arange(n), parts.reshape(n, n_items, -1), present)
+        t = parts.transpose(1, 2, 3, 0).copy()
         self.total += t.sum(axis=-1)
         self.spread += t @ t.swapaxes(-1, -2)
         self.shortfall += np.tensordot(weights**2, grouped(block.variance - block.residual**2), 1)
@@ -57,6 +64,10 @@ class ItemSums:
         chi2 = (self.total * np.linalg.solve(spread, self.total[..., None])[..., 0]).sum(axis=-1)
         df = np.maximum((self.mass > 0).sum(axis=-1), 1)
         p = stats.chi2.sf(chi2, df)
+        if self.by_design is not None:
+            totals = self.by_design.centred().reshape(len(p), -1, *self.total.shape[1:]).transpose(0, 2, 3, 1)
+            totals = np.linalg.solve(np.linalg.cholesky(spread), totals).mT
+            chi2, df, p, _ = rao_scott(chi2, df, totals, self.by_design.freedom()[:, None])
         rmsd = np.sqrt(ratio(np.nansum(ratio(self.total**2, self.mass), axis=-1), self.mass.sum(axis=-1)))
         worst = np.arange(len(p)), np.where(p.min(axis=1) > 0, p.argmin(axis=1), chi2.argmax(axis=1))
         table = pd.DataFrame({"n": answered, "rmsd": rmsd[worst]}, model.items_)

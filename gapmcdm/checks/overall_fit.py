@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['OverallFit', 'overall_fit']
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #f89b84c5
-from collections.abc import Iterable
+# %% ../../nbs/checks/44_overall_fit.ipynb #cfd41433
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from math import perm
@@ -17,12 +17,13 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from .residuals import FEWEST, chosen_people, hats, item_moments, step_chances
+from .design_effects import DesignSums, rao_scott
+from .examined import Examined, PairMoments, Simulated, examine, simulate_people
+from .residuals import FEWEST, hats, item_moments, step_chances
 from ..data.arguments import as_seed
 from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.runtime.threads import single_threaded_blas
-from ..estimators.protocol import FittedModel, Seed, TableLike
-from ..estimators.samples import sample_for
+from ..estimators.protocol import FittedModel, Seed, TableLike, uses_engine
 from ..estimators.summary import Summary
 
 # %% ../../nbs/checks/44_overall_fit.ipynb #9f504b43
@@ -52,7 +53,7 @@ def _choose_pairs(codes: np.ndarray, weights: np.ndarray, rng: np.random.Generat
         )
     return _Pairs(order[j], order[k], *(total[j, k].astype(float) for total in sums)), int(usable.sum())
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #f755c090
+# %% ../../nbs/checks/44_overall_fit.ipynb #cd33dd5f
 _KNOTS = 11
 
 
@@ -60,10 +61,15 @@ def _products(u: np.ndarray, sizes: Iterable[int]) -> list[np.ndarray]:
     return [u[:, some].prod(axis=1) for size in sizes for some in combinations(range(u.shape[1]), size)]
 
 
+def _rule(model: FittedModel) -> str | None:
+    """The rule of a parametric model, which a linked one has from its anchor; None for learned curves."""
+    return getattr(model, "rule_", None) or getattr(model, "rule", None)
+
+
 def _step_changes(model: FittedModel, u: np.ndarray) -> np.ndarray:
     """Functions, (n, functions), that span the changes to a step whose attributes are the columns of `u`."""
     k, constant = u.shape[1], np.ones(len(u), dtype=u.dtype)
-    match getattr(model, "rule", None):
+    match _rule(model):
         case "additive":
             functions = [u]
         case "dina":
@@ -74,7 +80,7 @@ def _step_changes(model: FittedModel, u: np.ndarray) -> np.ndarray:
             functions = _products(u, range(1, k + 1))
         case _:
             functions = [hats(u, _KNOTS)[..., 1:].reshape(len(u), -1)]
-            if getattr(model, "interactions", False):
+            if uses_engine(model) and model.parameters_.basis.products:
                 functions += [*_products(u, {2, k}), (1 - u).prod(axis=1)]
     return np.column_stack([constant, *functions])
 
@@ -90,20 +96,38 @@ def _item_changes(model: FittedModel, item: int, u: np.ndarray, chances: np.ndar
     real = values > 1e-5 * values[-1]
     return functions @ (vectors[:, real] / np.sqrt(values[real])).astype(np.float32)
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #846333f3
-def _population_changes(model: FittedModel, u: np.ndarray, centred: np.ndarray, pairs: _Pairs) -> np.ndarray:
+# %% ../../nbs/checks/44_overall_fit.ipynb #f1c64e6a
+_MOST_PARTS = 20  # of the groups, and of the covariates
+
+
+def _population_changes(
+    model: FittedModel, u: np.ndarray, centred: np.ndarray, pairs: _Pairs, shift: np.ndarray
+) -> np.ndarray:
     """The change in each pair's covariance, (pairs, functions), for functions g of unit variance."""
     j, k = pairs.first, pairs.second
+    of_j, of_k = shift[j, k], shift[k, j]  # the means of `centred` among those who answered both
     if model.score_scale.binary:
         _, first, counts = np.unique(u @ 2 ** np.arange(u.shape[1]), return_index=True, return_counts=True)
-        products, shares = centred[first][:, j] * centred[first][:, k], counts / len(u)
+        products, shares = (centred[first][:, j] - of_j) * (centred[first][:, k] - of_k), counts / len(u)
         return (products - shares @ products).T * np.sqrt(shares)
     z = ndtri(u.clip(1e-6, 1 - 1e-6))
     functions = np.column_stack([z, z**2, *_products(z, [2])]).astype(float)
     functions = np.linalg.qr(functions - functions.mean(axis=0))[0].astype(np.float32) / len(u) ** 0.5
-    return np.column_stack([((centred.T * g) @ centred)[j, k] for g in functions.T])
+    means = functions.T @ centred
+    products = np.stack([((centred.T * g) @ centred)[j, k] for g in functions.T])
+    return (products - of_k * means[:, j] - of_j * means[:, k]).T
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #67000762
+
+def _parts(simulated: Simulated) -> Iterator[np.ndarray]:
+    """The rows of each part of the population that has parameters of its own, the whole first."""
+    yield np.arange(len(simulated.u))
+    if (background := simulated.background) is not None:
+        groups, sizes = np.unique(background.group, return_counts=True)
+        marks = [background.group == g for g in groups[np.argsort(-sizes)[:_MOST_PARTS]]]
+        marks += [x > 0 for x in background.x.T[:_MOST_PARTS]]
+        yield from (np.flatnonzero(mark) for mark in marks if 0.01 < mark.mean() < 1)
+
+# %% ../../nbs/checks/44_overall_fit.ipynb #1afb7886
 _CURVE_ERROR = 0.03  # the root mean square of a change to a curve, as a share of the item's range
 _FREE = 0.3  # the same for a parametric item and for g: so large as to be practically no limit
 _NEGLIGIBLE = 0.1  # a singular value that would take under 1% of a direction's weight
@@ -122,57 +146,74 @@ def _noticeable(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class _Null(NamedTuple):
     """What the model says of the pairs."""
 
-    mean: np.ndarray  # of each item, on a scale from 0 to 1
+    means: np.ndarray  # (2, pairs): of each pair's items, on a scale from 0 to 1
     covariance: np.ndarray  # of each pair
     unit: np.ndarray  # c, for each pair
     directions: np.ndarray  # the singular vectors of D, (pairs, directions)
     kept: np.ndarray  # the share of its weight that each direction keeps
 
 
-def _null(model: FittedModel, pairs: _Pairs, rng: np.random.Generator) -> _Null:
+def _null(model: FittedModel, people: Examined, pairs: _Pairs, rng: np.random.Generator) -> _Null:
     j, k = pairs.first, pairs.second
-    u = model.draw_population(int(np.clip(8 * pairs.n.max(), 2**14, 2**17)), rng).astype(np.float32)
+    needed = 8 * (pairs.n.max() if people.background is None else len(people.codes))
+    simulated = simulate_people(model, people, int(np.clip(needed, 2**14, 2**17)), rng)
+    u, seen = simulated.u.astype(np.float32), simulated.seen
     chances = np.concatenate([step_chances(model, part) for part in np.array_split(u, len(u) // 4096)])
     expected, variance = item_moments(model.steps_, chances)
-    mean = expected.mean(axis=0, dtype=float).astype(np.float32)
+    mean, moments = expected.mean(axis=0, dtype=float).astype(np.float32), PairMoments(len(model.items_))
     centred = expected - mean
+    moments.add(centred, variance, seen)
+    both, shift, given, variance = np.maximum(moments.n, 1), moments.mean(), centred * seen, variance * seen
     # 1 / n stands for one surprising person, without whom a very rare pair of answers would have no variance.
-    unit = np.sqrt(pairs.square * ((variance.T @ variance / len(u))[j, k] + 1 / pairs.n))
-    gain, size = (pairs.mass / unit)[:, None], _FREE if hasattr(model, "rule") else _CURVE_ERROR
-    effects = [np.multiply(*_noticeable(_FREE * gain * _population_changes(model, u, centred, pairs)))]
+    unit = np.sqrt(pairs.square * ((variance.T @ variance / both)[j, k] + 1 / pairs.n))
+    gain, size, effects = (pairs.mass / unit)[:, None], _FREE if _rule(model) else _CURVE_ERROR, []
+    for rows in _parts(simulated):
+        share = (seen[rows].T @ seen[rows] / both)[j, k, None]
+        changes = _population_changes(model, u[rows], centred[rows], pairs, shift)
+        effects.append(np.multiply(*_noticeable(_FREE * gain * share * changes)))
     for item in np.union1d(j, k):
         own = np.flatnonzero((j == item) | (k == item))
-        changes = centred.T @ _item_changes(model, item, u, chances) * (size / len(u))
+        functions = _item_changes(model, item, u, chances) * seen[:, [item % seen.shape[1]]]
+        changes = (given.T @ functions - shift[:, [item]] * (seen.T @ functions)) * size / both[:, [item]]
         directions, sizes = _noticeable(gain[own] * changes[j[own] + k[own] - item])
         effects.append(np.zeros((len(j), len(sizes))))
         effects[-1][own] = directions * sizes
-    covariance = (centred.T @ centred / len(u))[j, k]
     directions, sizes = (part.astype(np.float32) for part in _noticeable(np.hstack(effects)))
-    return _Null(mean, covariance, unit, directions, 1 / (1 + sizes**2))
+    means, covariance = np.stack([mean[j] + shift[j, k], mean[k] + shift[k, j]]), moments.covariance()[j, k]
+    return _Null(
+        means.astype(np.float32), covariance.astype(np.float32), unit, directions, 1 / (1 + sizes**2)
+    )
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #624ab010
+# %% ../../nbs/checks/44_overall_fit.ipynb #5516da8b
 def _statistic(
-    y: np.ndarray, weights: np.ndarray, pairs: _Pairs, null: _Null, rng: np.random.Generator
-) -> tuple[float, float]:
-    """X squared and its degrees of freedom, from responses on a scale from 0 to 1 with NaN for missing."""
+    y: np.ndarray, people: Examined, pairs: _Pairs, null: _Null, rng: np.random.Generator
+) -> tuple[float, ...]:
+    """X squared, its df, p and design effect, from responses on a scale from 0 to 1 with NaN for missing."""
 
     def unexplained(rows: np.ndarray) -> np.ndarray:
-        centred = y[rows] - null.mean
-        x = np.nan_to_num(centred[:, pairs.first] * centred[:, pairs.second] - null.covariance, copy=False)
-        x *= weights[rows, None] / null.unit.astype(np.float32)
+        first, second = y[rows][:, pairs.first] - null.means[0], y[rows][:, pairs.second] - null.means[1]
+        x = np.nan_to_num(first * second - null.covariance, copy=False)
+        x *= people.weights[rows, None] / null.unit.astype(np.float32)
         return x - (x @ null.directions * (1 - np.sqrt(null.kept))) @ null.directions.T
 
     total, own = np.zeros(len(pairs.n)), 0.0
+    by_design = None if people.design is None else DesignSums(people.design, 1, len(total))
     for rows in np.array_split(np.arange(len(y)), 1 + len(y) // 500):
         e = unexplained(rows)
         total += e.sum(axis=0, dtype=float)
         own += float(np.square(e).sum(dtype=float))
+        if by_design is not None:
+            by_design.add(rows, e[:, None], people.weights[rows, None])
     e = unexplained(rng.permutation(len(y))[:1500])
     products = (e @ e.T).astype(float)
     cross = (np.sum(products**2) - np.sum(np.diag(products) ** 2)) / perm(len(e), 2) * perm(len(y), 2)
-    return float(own / cross * (total @ total)), float(own**2 / cross)
+    statistic, df = own / cross * (total @ total), own**2 / cross
+    if by_design is None:
+        return float(statistic), float(df), float(stats.chi2.sf(statistic, df)), 1.0
+    totals = by_design.centred()[0] * np.sqrt(own / cross)
+    return tuple(map(float, rao_scott(statistic, df, totals, by_design.freedom()[0])))
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #ffbfb159
+# %% ../../nbs/checks/44_overall_fit.ipynb #c2535a84
 def _rmsea_limit(statistic: float, df: float, n: float, tail: float) -> float:
     """The RMSEA at which a statistic this large or larger has the probability `tail`."""
     if stats.chi2.sf(statistic, df) >= tail:
@@ -189,6 +230,7 @@ class OverallFit:
     ----------
     statistic, df, p : float
         The chi-squared statistic, its degrees of freedom and its p-value. A small `p` rejects the model.
+        With clusters or replicate weights, `p` refers `statistic / df` to an F distribution.
     rmsea : float
         The root mean square error of approximation, which measures the misfit.
     rmsea_interval : (float, float)
@@ -226,7 +268,7 @@ class OverallFit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #9ccb0d43
+# %% ../../nbs/checks/44_overall_fit.ipynb #c1b731d3
 @about_people
 def overall_fit(
     model: FittedModel,
@@ -243,8 +285,8 @@ def overall_fit(
     model : GaPMCDM, PMCDM or CDM
         A fitted model.
     y : table
-        The responses of the fit, with NaN where an answer is missing. Gaps must be unrelated to mastery, as
-        in booklets. For an adaptive test, use `diagnose`.
+        The responses of the fit, with NaN where an answer is missing. Gaps may depend on the model's groups
+        and covariates, as booklets do, but not otherwise on mastery. For an adaptive test, use `diagnose`.
     sample_weight : array, optional
         The weights, which are read as the fit read them: as counts of people, or as sampling weights.
     group, covariates : optional
@@ -278,14 +320,14 @@ def overall_fit(
     >>> fit = gm.overall_fit(model, y)
     >>> rejected = fit.p < 0.05
     """
-    sample, rng = sample_for(model, y, about), np.random.default_rng(as_seed(random_state))
-    responses, (rows, weights) = sample.responses, chosen_people(sample, max_people, rng)
-    codes, weights = responses.codes[rows[weights > 0]], weights[weights > 0]
+    rng = np.random.default_rng(as_seed(random_state))
+    people = examine(model, y, about, max_people, rng).weighted()
+    codes = people.codes
     with single_threaded_blas():
-        pairs, n_usable = _choose_pairs(codes, weights, rng)
+        pairs, n_usable = _choose_pairs(codes, people.weights, rng)
         if not (codes.max(axis=0) > np.where(codes >= 0, codes, codes.max()).min(axis=0)).any():
             raise ValueError("The answers do not vary between people, so there are no covariances to test.")
-        null = _null(model, pairs, rng)
+        null = _null(model, people, pairs, rng)
         if len(pairs.n) - np.sum(1 - null.kept) < 1:
             raise ValueError(
                 f"The model can reproduce any covariances of these {len(pairs.n):,} pairs of items, so no "
@@ -293,9 +335,13 @@ def overall_fit(
                 "`diagnose` and `compare` still apply."
             )
         scaled = np.where(codes >= 0, codes / model.steps_.n_steps, np.nan).astype(np.float32)
-        statistic, df = _statistic(scaled, weights, pairs, null, rng)
+        statistic, df, p, design_effect = _statistic(scaled, people, pairs, null, rng)
 
-    notes, n_items = [], len(model.items_)
+    notes, n_items = list(people.notes), len(model.items_)
+    if people.design is not None:
+        notes.append(
+            f"The test allows for {people.design.description}: the design effect is {design_effect:.2f}."
+        )
     if thin := n_items * (n_items - 1) // 2 - n_usable:
         notes.append(
             f"Pairs of items that fewer than {FEWEST} people answered are left out: {thin:,} of them."
@@ -307,8 +353,7 @@ def overall_fit(
         notes.append(f"The test uses at most {max_people:,} people. Set max_people=None to examine everyone.")
     if not model.converged_:
         notes.append("The fit had not converged, which can itself cause a rejection.")
-    n = float(np.mean(pairs.mass**2 / pairs.square))
+    n = float(np.mean(pairs.mass**2 / pairs.square)) / design_effect
     rmsea = float(np.sqrt(max(statistic - df, 0) / (df * n)))
     interval = _rmsea_limit(statistic, df, n, 0.05), _rmsea_limit(statistic, df, n, 0.95)
-    p = float(stats.chi2.sf(statistic, df))
     return OverallFit(statistic, df, p, rmsea, interval, len(codes), len(pairs.n), notes)

@@ -5,31 +5,32 @@
 # %% auto #0
 __all__ = ['simulate_population', 'CurveErrors', 'PairSums']
 
-# %% ../../nbs/checks/38_pair_fit.ipynb #b2e25b66
+# %% ../../nbs/checks/38_pair_fit.ipynb #1d441fa4
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .design_effects import DesignSums, rao_scott
+from .examined import Examined, PairMoments, simulate_people
 from .residuals import ALPHA, FEWEST, Block, hats, holm, item_moments, ratio, step_chances
+from ..data.design import SurveyDesign
 from ..estimators.protocol import FittedModel
 
-# %% ../../nbs/checks/38_pair_fit.ipynb #bfa0a7c1
+# %% ../../nbs/checks/38_pair_fit.ipynb #d4be8def
 def simulate_population(
-    model: FittedModel, rng: np.random.Generator
+    model: FittedModel, people: Examined, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Some simulated mastery, the expected responses at it, and the items' correlations under the model."""
-    steps, n_items, n_parts = model.steps_, len(model.items_), 16
-    products, means = np.zeros((n_items, n_items)), np.zeros(n_items)
-    for _ in range(n_parts):
-        u = model.draw_population(4096, rng)
-        expected, variance = (part.astype(np.float64) for part in item_moments(steps, step_chances(model, u)))
-        products += (expected.T @ expected / len(u) + np.diag(variance.mean(axis=0))) / n_parts
-        means += expected.mean(axis=0) / n_parts
-    covariance = products - np.outer(means, means)
-    sd = np.sqrt(np.diag(covariance).clip(0))
-    return u, expected, ratio(covariance, np.outer(sd, sd))
+    moments = PairMoments(len(model.items_))
+    for _ in range(16):
+        u, seen, _ = simulate_people(model, people, 4096, rng)
+        expected, variance = (
+            part.astype(float) for part in item_moments(model.steps_, step_chances(model, u))
+        )
+        moments.add(expected, variance, seen)
+    return u, expected, moments.correlation()
 
 # %% ../../nbs/checks/38_pair_fit.ipynb #fbea126b
 _KNOTS = 5  # of a curve's error; a test of ordinary length cannot resolve more
@@ -74,11 +75,12 @@ class CurveErrors:
         part = (block.residual * tilt.T[:, None]).reshape(-1, n_items).T @ block.residual.reshape(-1, n_items)
         self.explained += part + part.T
 
-# %% ../../nbs/checks/38_pair_fit.ipynb #8991a84e
+# %% ../../nbs/checks/38_pair_fit.ipynb #c7be117e
 class PairSums:
     """Sums over the people who answered both items, each (J, J)."""
 
-    def __init__(self, n_items: int) -> None:
+    def __init__(self, n_items: int, design: SurveyDesign | None = None) -> None:
+        self.by_design = None if design is None else DesignSums(design, n_items**2, 1)
         self.n, self.mass, self.first, self.second, self.cross = np.zeros((5, n_items, n_items))
         self.total, self.spread, self.shortfall, self.scale = np.zeros((4, n_items, n_items))
 
@@ -96,30 +98,47 @@ class PairSums:
             flat = (values * weights[:, None, None]).reshape(-1, y.shape[1])
             self.shortfall += sign * (flat.T @ flat) / n_draws
         left = (block.residual * weights[:, None, None] / n_draws).mT.copy()
-        size = max(1, 2**18 // self.n.size)
+        size = max(1, (2**18 if self.by_design is None else 2**23) // self.n.size)
         for start in range(0, len(y), size):
-            t = left[start : start + size] @ block.residual[start : start + size]
+            rows = slice(start, start + size)
+            t = left[rows] @ block.residual[rows]
             self.total += t.sum(axis=0)
             self.spread += np.einsum("njk,njk->jk", t, t)
+            if self.by_design is not None:
+                both = (seen[rows, :, None] * weighted[rows, None]).reshape(len(t), -1)
+                self.by_design.add(
+                    block.rows.start + start + np.arange(len(t)), t.reshape(len(t), -1, 1), both
+                )
+
+    def _test(self, total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each pair's z and its p-value."""
+        error = np.sqrt(self.spread + np.maximum(self.shortfall, 0))
+        z = ratio(total, error)
+        if self.by_design is None:
+            return z, 2 * stats.norm.sf(np.abs(z))
+        totals = ratio(self.by_design.centred(), error.reshape(-1, 1, 1))
+        test = rao_scott(z.ravel() ** 2, np.ones(z.size), totals, self.by_design.freedom())
+        return z / np.sqrt(test.design_effect.reshape(z.shape)), test.p.reshape(z.shape)
 
     def table(self, items: pd.Index, expected: np.ndarray, explained: np.ndarray) -> pd.DataFrame:
         variation = self.mass * self.second - self.first**2
         variation[variation <= 1e-10 * self.mass * self.second] = 0
         observed = ratio(self.mass * self.cross - self.first * self.first.T, np.sqrt(variation * variation.T))
         total = self.total - explained
+        z, p = self._test(total)
         columns = {
             "n": self.n.astype(int),
             "observed": observed,
             "expected": expected,
             "residual": observed - expected,
             "dependence": ratio(total, np.sqrt(self.scale * self.scale.T)),
-            "z": ratio(total, np.sqrt(self.spread + np.maximum(self.shortfall, 0))),
+            "z": z,
+            "p": p,
         }
         usable = (self.n >= FEWEST) & np.isfinite(columns["residual"] + columns["z"])
         j, k = np.nonzero(np.triu(usable, 1))
         index = pd.MultiIndex.from_arrays([items[j], items[k]], names=["item", "other"])
         table = pd.DataFrame({name: values[j, k] for name, values in columns.items()}, index)
-        table["p"] = 2 * stats.norm.sf(table.z.abs())
         table["p_adjusted"] = holm(table.p.to_numpy())
         table["flagged"] = (table.p_adjusted < ALPHA) & (table.dependence.abs() >= _PAIR_SIZE)
         return table.sort_values("z", key=np.abs, ascending=False, kind="stable")
