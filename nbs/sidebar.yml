@@ -102,6 +102,8 @@ website:
           - checks/10_comparison.ipynb
           - checks/20_selection.ipynb
           - checks/30_identifiability.ipynb
+          - checks/32_design_sums.ipynb
+          - checks/34_examined.ipynb
           - checks/36_residuals.ipynb
           - checks/37_item_fit.ipynb
           - checks/38_pair_fit.ipynb

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FEWEST', 'Examined', 'examine', 'draw_mastery', 'Simulated', 'simulate_people', 'PairMoments']
 
-# %% ../../nbs/checks/34_examined.ipynb #cd003b5c
+# %% ../../nbs/checks/34_examined.ipynb #7993fbfb
 from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from scipy.sparse import diags_array
 from scipy.special import log_softmax, logsumexp, ndtr, softmax
 
-from .design_effects import folded
+from .design_sums import folded
 from ..data.arguments import as_count
 from ..data.background import Background
 from ..data.design import SurveyDesign
@@ -92,7 +92,10 @@ def _draw_groups(
     chances = _group_posterior(np.column_stack(logs), part.responses.codes >= 0, np.bincount(places, weights))
     return Background(_pick(chances[places], rng), np.zeros((len(rows), 0)), len(groups))
 
-# %% ../../nbs/checks/34_examined.ipynb #752c8b8e
+# %% ../../nbs/checks/34_examined.ipynb #d25d570a
+_FEW_CLUSTERS = 15
+
+
 def _unknown_background(
     model: GroupedModel, sample: Sample, rows: np.ndarray, weights: np.ndarray, rng: np.random.Generator
 ) -> tuple[Background | None, str]:
@@ -156,8 +159,8 @@ def examine(
         background, note = _unknown_background(model, sample, rows, weights, rng)
         notes.append(note)
     design = _design(sample, rows, rng)
-    if design is not None and design.freedom < FEWEST - 1 and sample.cluster is not None:
-        notes.append(f"With only {design.description}, the tests can find gross misfit alone.")
+    if design is not None and design.freedom + 1 < _FEW_CLUSTERS:
+        notes.append(f"With only {design.description}, the p-values are rough, and small faults go unseen.")
     return Examined(sample, rows, codes, weights.astype(np.float32), background, design, notes)
 
 # %% ../../nbs/checks/34_examined.ipynb #28443288

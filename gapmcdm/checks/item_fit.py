@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .design_effects import DesignSums, rao_scott
+from .design_sums import DesignSums, rao_scott
 from .residuals import ALPHA, FEWEST, Block, holm, ratio
 from ..data.design import SurveyDesign
 from ..estimators.protocol import FittedModel

@@ -17,7 +17,7 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from .design_effects import DesignSums, rao_scott
+from .design_sums import DesignSums, rao_scott
 from .examined import Examined, PairMoments, Simulated, examine, simulate_people
 from .residuals import FEWEST, hats, item_moments, step_chances
 from ..data.arguments import as_seed

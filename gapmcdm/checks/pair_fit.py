@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .design_effects import DesignSums, rao_scott
+from .design_sums import DesignSums, rao_scott
 from .examined import Examined, PairMoments, simulate_people
 from .residuals import ALPHA, FEWEST, Block, hats, holm, item_moments, ratio, step_chances
 from ..data.design import SurveyDesign
