@@ -15,7 +15,7 @@ from importlib.machinery import ModuleSpec
 from pkgutil import iter_modules
 from types import ModuleType
 
-# %% ../nbs/50_aliases.ipynb #b7c3a1cd
+# %% ../nbs/50_aliases.ipynb #bddbeabc
 MOVED = {
     "adam": ["engine.fitting.adam"],
     "canvas": ["display.canvas"],
@@ -40,7 +40,12 @@ MOVED = {
     "likelihood": ["engine.posterior.likelihood"],
     "model": ["model.items"],
     "parallel": ["engine.runtime.parallel"],
-    "partial": ["estimators.gapm", "estimators.parameters", "estimators.partial_mastery"],
+    "partial": [
+        "estimators.gapm",
+        "estimators.parameters",
+        "estimators.partial_mastery",
+        "estimators.solving",
+    ],
     "penalty": ["model.curve_prior", "model.prior"],
     "pmcdm": ["estimators.pmcdm"],
     "qvalidation": ["checks.qvalidation"],
@@ -62,8 +67,11 @@ MOVED = {
     "vectors": ["engine.runtime.vectors"],
 }
 
-# %% ../nbs/50_aliases.ipynb #f621381d
+# %% ../nbs/50_aliases.ipynb #ca5aff39
 MOVED |= {
+    "estimators.banked": ["estimators.bank"],
+    "estimators.continuous": ["estimators.table"],
+    "estimators.grouping": ["estimators.backend"],
     "checks.sample": ["checks.problems", "data.sample"],
     "engine.adam": ["engine.fitting.adam"],
     "engine.ascent": ["engine.fitting.ascent"],

@@ -73,22 +73,27 @@ website:
           - estimators/14_format.ipynb
           - estimators/20_protocol.ipynb
           - estimators/21_samples.ipynb
-          - estimators/22_arithmetic.ipynb
+          - estimators/22_backend.ipynb
           - estimators/23_drift.ipynb
-          - estimators/24_grouping.ipynb
+          - estimators/24_arithmetic.ipynb
           - estimators/25_partitions.ipynb
-          - estimators/26_scoring.ipynb
-          - estimators/27_expected.ipynb
-          - estimators/28_document.ipynb
-          - estimators/29_preparing.ipynb
-          - estimators/30_base.ipynb
-          - estimators/34_continuous.ipynb
-          - estimators/35_populations.ipynb
-          - estimators/36_parameters.ipynb
-          - estimators/37_anchors.ipynb
-          - estimators/38_partial_mastery.ipynb
-          - estimators/39_banked.ipynb
-          - estimators/40_gapm.ipynb
+          - estimators/26_anchors.ipynb
+          - estimators/27_populations.ipynb
+          - estimators/28_parameters.ipynb
+          - estimators/29_table.ipynb
+          - estimators/30_solving.ipynb
+          - estimators/31_bank.ipynb
+          - estimators/32_classes.ipynb
+          - estimators/33_encoding.ipynb
+          - estimators/34_scoring.ipynb
+          - estimators/34_simulating.ipynb
+          - estimators/35_expected.ipynb
+          - estimators/36_document.ipynb
+          - estimators/37_preparing.ipynb
+          - estimators/38_fitting.ipynb
+          - estimators/39_base.ipynb
+          - estimators/40_partial_mastery.ipynb
+          - estimators/42_gapm.ipynb
           - estimators/44_groups.ipynb
           - estimators/46_linking.ipynb
           - estimators/48_logs.ipynb

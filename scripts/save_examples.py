@@ -50,6 +50,7 @@ def fitted_to(name: str, y: pd.DataFrame) -> dict:
         rows = y.rename_axis(index="person", columns="item").stack().rename("response").reset_index()
         return {"y": gm.read_log(pd.concat([rows, rows[:1]]))}
     known = {"group": np.where(y["item01"], "a", "b")[::-1], "covariates": {"age": np.arange(len(y)) % 7}}
+    known |= {"sample_weight": 100 + np.arange(len(y)) % 3, "cluster": np.arange(len(y)) // 10}
     return {"y": y} | (known if name == "gapm_grouped" else {})
 
 

@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from gapmcdm.data.names import DataWarning
 from gapmcdm.estimators.cdm import CDM
+from gapmcdm.estimators.classes import ClassBackend
 
 Q = pd.DataFrame(np.tile([[1, 0], [0, 1], [1, 1]], (3, 1)), list("abcdefghi"), ["<b>x</b>", "$y$"])
 
@@ -83,7 +84,7 @@ def test_an_interrupted_refit_keeps_the_earlier_fit(y, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(CDM, "_infer", interrupt)
+        patch.setattr(ClassBackend, "infer", interrupt)
         model.fit(y[:100])
     pd.testing.assert_frame_equal(model.set_params(rule="dino").transform(y), before, check_exact=True)
 
@@ -118,9 +119,9 @@ def test_a_person_without_answers_is_kept_and_named(model, y, method):
 
 
 def test_a_large_monte_carlo_error_is_reported(model, y, monkeypatch):
-    inference = model._infer(y.to_numpy(np.int8), None)
+    inference = model._backend.infer(y.to_numpy(np.int8), None, None)
     inference.error[4] = 0.4
-    monkeypatch.setattr(CDM, "_infer", lambda *_: inference)
+    monkeypatch.setattr(ClassBackend, "infer", lambda *_: inference)
     with pytest.warns(ConvergenceWarning, match="1 of 600 people .'p4'"):
         assert model.score_samples(y, return_error=True)[1]["p4"] == 0.4
     with pytest.warns(ConvergenceWarning, match="Monte Carlo"):

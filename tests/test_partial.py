@@ -15,7 +15,7 @@ from sklearn.model_selection import GridSearchCV
 
 import gapmcdm as gm
 from gapmcdm.data.names import DataWarning
-from gapmcdm.estimators import partial_mastery
+from gapmcdm.estimators import solving
 from gapmcdm.model.items import additive_model, with_ramp_weights
 from gapmcdm.simulation import cyclic_q, gapm_truth, graded_sample
 
@@ -63,9 +63,9 @@ def test_parametric_rules_are_checked():
 
 def test_a_model_that_cannot_be_held_is_refused():
     with pytest.raises(ValueError, match="weights, and the limit"):
-        partial_mastery._check_room(additive_model(np.ones((2000, 30)), np.arange(1, 100) / 100), 10)
+        solving._check_room(additive_model(np.ones((2000, 30)), np.arange(1, 100) / 100), 10)
     with pytest.raises(ValueError, match="GB of memory"):
-        partial_mastery._check_room(additive_model(Q.to_numpy(), np.array([0.5])), 10**12)
+        solving._check_room(additive_model(Q.to_numpy(), np.array([0.5])), 10**12)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gapmcdm as gm
+from gapmcdm.model.prior import starting_prior
 from gapmcdm.simulation import cyclic_q, gapm_truth, graded_sample, paper_q
 
 Q = paper_q(3)
@@ -56,7 +57,7 @@ def test_the_summary_and_the_saved_model_hold_what_was_learned(uneven, tmp_path)
 def test_a_model_without_a_learned_prior_gets_intervals_from_a_refit(uneven):
     model, _, y = uneven
     bare = gm.GaPMCDM(Q, random_state=0).fit(y)
-    bare.prior_ = bare._starting_prior(bare.parameters_.basis, 1.0)
+    bare.prior_ = starting_prior(bare.parameters_.basis, 1.0, False, False, steps=bare.steps_)
     own, refitted = (gm.intervals(each, y).correlations for each in (model, bare))
     assert np.allclose(own, refitted, atol=0.02) and not own.equals(refitted)
 

@@ -5,26 +5,25 @@
 # %% auto #0
 __all__ = ['PerAttribute', 'per_attribute', 'Standard', 'Classification', 'classify']
 
-# %% ../../nbs/assessment/20_decisions.ipynb #4552a72d
+# %% ../../nbs/assessment/20_decisions.ipynb #982f5c02
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple, Self, TypeAlias, cast
+from typing import NamedTuple, Self, TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ..data.arguments import as_seed
 from ..data.background import Background
 from ..data.names import list_names, name_key
 from ..data.notes import warn
-from ..data.people import PerPerson
+from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
 from ..data.screening import screen_people
-from ..data.weights import as_weights
+from ..estimators.backend import pick
 from ..estimators.expected import expected_shares, mark_weights, posterior_blocks
-from ..estimators.grouping import pick
-from ..estimators.protocol import FittedModel, GroupedModel, Seed, TableLike, require_fitted
+from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
+from ..estimators.samples import background_of, sample_for
 from ..estimators.summary import Summary
 
 # %% ../../nbs/assessment/20_decisions.ipynb #acc856b9
@@ -110,14 +109,17 @@ def _consistency(
     again = standard.probability(model, np.where(first < 0, first, second).astype(np.int8), theirs, n_sets=1)
     return ((again >= 0.5) == above[people]).mean(axis=0)
 
-# %% ../../nbs/assessment/20_decisions.ipynb #80ab9803
+# %% ../../nbs/assessment/20_decisions.ipynb #9aceda5d
 def _screen_classes(model: FittedModel, standard: Standard) -> list[str]:
     if not model.score_scale.binary or standard.scale != "expected":
         return []
     classes, counts = np.unique(
         model.draw_population(4000, np.random.default_rng(0)), axis=0, return_counts=True
     )
-    classes, sizes = classes[counts >= 200], counts[counts >= 200] / 4000 * model.total_weight_
+    classes, sizes = (
+        classes[counts >= 200],
+        counts[counts >= 200] / 4000 * getattr(model, "n_observed_", model.total_weight_),
+    )
     if not len(classes):
         return []
     pi, marks = model.step_probabilities(classes), mark_weights(model)
@@ -160,18 +162,17 @@ class Classification:
     def _repr_html_(self) -> str:
         return self._summary()._repr_html_()
 
-# %% ../../nbs/assessment/20_decisions.ipynb #40553e66
+# %% ../../nbs/assessment/20_decisions.ipynb #8b51dc44
+@about_people
 def classify(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     cut: PerAttribute = 0.5,
     *,
     scale: str = "mastery",
     confidence: float = 0.9,
-    group: PerPerson | None = None,
-    covariates: PerPerson | None = None,
-    sample_weight: ArrayLike | None = None,
     random_state: Seed = 0,
+    **about: Unpack[AboutPeople],
 ) -> Classification:
     """Decide who is above a cut on each attribute, who is below it, and who cannot be placed.
 
@@ -191,6 +192,8 @@ def classify(
         As for `transform`. Leave them out if equal answers must get equal decisions.
     sample_weight : array, optional
         A weight for each person, in the shares, the accuracy and the consistency.
+    cluster, replicate_weights, replicate_scale : optional
+        As for `fit`. The shares have no standard errors, so these change nothing, and a note says so.
     random_state : int or Generator, optional
         The seed of the simulated second sittings. Only the consistency depends on it.
 
@@ -210,11 +213,10 @@ def classify(
     """
     require_fitted(model)
     standard, rng = Standard.of(model, cut, scale, confidence), np.random.default_rng(as_seed(random_state))
-    responses, names = model.encode(y), model.attributes_
-    codes, people, weights = responses.codes, responses.people, as_weights(sample_weight, responses)
-    shares, background = weights / weights.sum(), None
-    if group is not None or covariates is not None:
-        background = cast(GroupedModel, model).background(people, group, covariates)
+    sample, names = sample_for(model, y, about), model.attributes_
+    unused(about, DESIGN, "Decisions, and their shares, do not depend on the clusters of the sample")
+    responses, background = sample.responses, background_of(model, sample)
+    codes, people, shares = responses.codes, responses.people, sample.weights / sample.weights.sum()
     for message in screen_people(responses) + _screen_classes(model, standard):
         warn(message)
 

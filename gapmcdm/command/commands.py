@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/command/70_commands.ipynb #93280ed7
+# %% ../../nbs/command/70_commands.ipynb #304b2e19
 import argparse
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -36,17 +35,19 @@ from .study import Study, read_study
 from .wording import about_q
 from ..data.arguments import as_count
 from ..data.coding import Coding, Rule
-from ..data.log import Log
-from ..data.names import DataWarning, ReadingNote, list_names
-from ..data.notes import warn
+from ..data.names import ReadingNote, list_names
+from ..data.notes import collecting, warn
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
+from ..data.sample import Sample, as_sample
+from ..display.case import Case
 from ..display.profiles import write_profiles
-from ..display.report import write_report
+from ..display.report import MAX_PEOPLE, write_case, write_report
 from ..estimators.anchors import places_in
-from ..estimators.base import DiagnosisModel, check_data
+from ..estimators.base import DiagnosisModel
 from ..estimators.cdm import CDM
 from ..estimators.gapm import GaPMCDM
 from ..estimators.pmcdm import PMCDM
+from ..estimators.preparing import check_data
 from ..estimators.protocol import has_groups, is_bank, uses_engine
 from ..estimators.storage import load
 from ..estimators.streaming import write_scores
@@ -55,7 +56,7 @@ from ..files.partitions import is_partitioned
 from ..files.reading import read_q
 from ..simulation import gapm_truth, paper_q
 
-# %% ../../nbs/command/70_commands.ipynb #e10a764d
+# %% ../../nbs/command/70_commands.ipynb #fcf1c9a6
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
     "rule",
@@ -64,6 +65,7 @@ _SETTINGS = (
     "basis",
     "degree",
     "interactions",
+    "backend",
     "solver",
     "max_iter",
     "n_starts",
@@ -100,13 +102,12 @@ def _coding(model: DiagnosisModel, as_is: bool = False) -> Coding:
 def _read_q(options: argparse.Namespace) -> pd.DataFrame:
     """The Q-matrix. Messages about its file name its own flags."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with collecting() as caught:
             q = read_q(options.q, **{name: getattr(options, f"q_{name}") for name in Q_OPTIONS})
     except ValueError as error:
         raise ValueError(about_q(error, Q_OPTIONS)) from None
     for warning in caught:
-        text = f"{Path(options.q).name}: {about_q(warning.message, Q_OPTIONS)}"
-        warnings.warn(text, warning.category, stacklevel=1)
+        warn(f"{Path(options.q).name}: {about_q(warning, Q_OPTIONS)}", type(warning))
     return q
 
 
@@ -151,7 +152,7 @@ def _read_for_fit(options: argparse.Namespace) -> tuple[Study, DiagnosisModel | 
     options.q_table = None if options.q is None else _read_q(options)
     return _read(options, options.q_table, None if anchor is None else _coding(anchor)), anchor
 
-# %% ../../nbs/command/70_commands.ipynb #c8d0ed6d
+# %% ../../nbs/command/70_commands.ipynb #80f624db
 def _check_uses(options: argparse.Namespace, study: Study, known: dict[str, Any]) -> None:
     if options.plausible_values is not None:
         as_count(options.plausible_values, "--plausible-values", high=1000)
@@ -194,12 +195,14 @@ def check(options: argparse.Namespace) -> None:
     for what, part in columns.items():
         for line in [] if part is None else describe_columns(what, pd.DataFrame(part)):
             print(line, flush=True)
-    if "replicate_weights" in study.design:
-        print(f"Replicate weights: {study.design['replicate_weights'].shape[1]:,}.")
     if options.q is None and options.n_attributes is None and anchor is None:
         options.n_attributes = 1
     study, known, _ = _plan(options, study)
-    q, found = check_data(_estimator(options, study.y, anchor), study.y, study.weights, **known)
+    sample = study.y if is_partitioned(study.y) else study.sample(known)
+    if "replicate_weights" in study.design and sample.design:
+        print(f"Replicate weights: {study.design['replicate_weights'].shape[1]:,}.")
+        print(f"The design: {sample.design.description}.")
+    q, found = check_data(_estimator(options, study.y, anchor), sample)
     if len(q) > MAX_ITEMS or q.shape[1] > MAX_ATTRIBUTES:
         print(f"Q has {len(q):,} items and {q.shape[1]:,} attributes, with {q.to_numpy().sum():,} entries.")
     elif options.q is not None or anchor is not None:
@@ -208,10 +211,10 @@ def check(options: argparse.Namespace) -> None:
         old = q.index[places_in(q.index, anchor.items_) >= 0]
         print(f"Held as in the anchor: {list_names(old)}. New items: {len(q) - len(old):,}.")
     for text in found:
-        warnings.warn(text, DataWarning, stacklevel=1)
+        warn(text)
     print("Nothing was fitted or written. To go on, give the same flags to `gapmcdm fit`.")
 
-# %% ../../nbs/command/70_commands.ipynb #ecfba879
+# %% ../../nbs/command/70_commands.ipynb #9c2fece7
 RESULTS = ("scores.csv", "weights.csv", "model.json", "report.html")
 
 
@@ -229,26 +232,21 @@ def _further(options: argparse.Namespace) -> dict[str, bool]:
     return {f"{name}.csv": bool(flag) for name, flag in wanted.items()}
 
 
+def _scores(model: DiagnosisModel, sample: Sample, conditional: bool) -> pd.DataFrame:
+    return flat(model.posterior(sample if conditional else replace(sample, group=None, covariates=None)))
+
+
 def _fit_and_write(
-    model: DiagnosisModel,
-    study: Study,
-    known: dict[str, Any],
-    out: Path,
-    names: Sequence[str],
-    conditional: bool,
+    model: DiagnosisModel, sample: Sample, out: Path, names: Sequence[str], conditional: bool
 ) -> None:
-    y = study.y
-    people, items = (y.people, y.items) if isinstance(y, Log) else y.axes
-    print(
-        f"Fitting {len(y):,} {'rows' if people.nlevels > 1 else 'people'} and {len(items):,} items.",
-        flush=True,
-    )
+    rows = "rows" if sample.people.nlevels > 1 else "people"
+    print(f"Fitting {len(sample):,} {rows} and {len(sample.answers.items):,} items.", flush=True)
     print("(The first fit after installing also compiles, for about fifteen seconds.)", flush=True)
-    model.fit(y, sample_weight=study.weights, **known)
+    model.fit(sample)
     with replacing(out, names) as new:  # an old report must not outlive its scores
         model.save(new / "model.json")
         write_table(new / "weights.csv", weight_table(model), "item")
-        write_table(new / "scores.csv", flat(model.posterior(y, **known if conditional else {})), "person")
+        write_table(new / "scores.csv", _scores(model, sample, conditional), "person")
     state = "Converged" if model.converged_ else "NOT converged"
     print(
         f"{state}, with a deviance of {model.deviance_:,.1f}. Wrote the scores; now the report.", flush=True
@@ -277,42 +275,39 @@ def fit(options: argparse.Namespace) -> None:
     study, anchor = _read_for_fit(options)
     model, (study, known, fair) = _estimator(options, study.y, anchor), _plan(options, study)
     if is_partitioned(study.y):
-        sample = fit_folder(model, study.y, out, names)
+        drawn = fit_folder(model, study.y, out, names)
         title = f"Diagnosis of a sample from {Path(options.responses).name}"
         return _conclude(
-            out, names, write_report(model, sample, out / "report.html", title=title, people=False)
+            out, names, write_report(model, drawn, out / "report.html", title=title, people=False)
         )
-    _fit_and_write(model, study, known, out, names, options.conditional)
+    sample = study.sample(known)
+    _fit_and_write(model, sample, out, names, options.conditional)
     if strangers := [name for name in further if name not in names and (out / name).exists()]:
         warn(f"{list_names(strangers)} in the folder are not from this fit. They were left as they are.")
     if options.plausible_values:
         with attempt("plausible values"):
-            table = plausible_table(model, study.y, options.plausible_values, known, seed)
+            table = plausible_table(model, sample, options.plausible_values, seed)
             write_table(out / "plausible_values.csv", table, "person")
+    case = Case.of(model, sample, not options.anonymous, MAX_PEOPLE)
     if further["groups.csv"] or further["effects.csv"]:
-        for name, table in zip(
-            ("groups.csv", "effects.csv"), comparison_tables(model, study, known), strict=True
-        ):
+        for name, table in zip(("groups.csv", "effects.csv"), comparison_tables(model, case), strict=True):
             if further[name]:
                 write_table(out / name, table, "group")
     if uses_engine(model) and model.drift_ is not None:
         write_table(out / "drift.csv", model.drift_, "item")
     if "group" in known:
         with attempt("the search for biased items"):
-            group = known["group"] if study.group is None else study.group
-            found = dif(model, study.y, group, sample_weight=study.weights, anchor_items=fair)
+            compared = replace(
+                sample, group=known["group"] if study.group is None else study.group, covariates=None
+            )
+            found = case.once("dif", lambda: dif(model, compared, anchor_items=fair))
             write_table(out / "dif.csv", found.items, "item")
-    waves = _write_growth(model, study, [out / "growth.csv", out / "change.csv"], seed)
-    page: dict[str, Any] = {
-        "title": f"Diagnosis of {Path(options.responses).name}",
-        "people": not options.anonymous,
-        "waves": waves,
-    }
+    case.waves = _write_growth(model, study, [out / "growth.csv", out / "change.csv"], seed)
     _conclude(
-        out, names, write_report(model, study.y, out / "report.html", **page, **known, **study.sampling)
+        out, names, write_case(case, out / "report.html", f"Diagnosis of {Path(options.responses).name}")
     )
 
-# %% ../../nbs/command/70_commands.ipynb #07ee315b
+# %% ../../nbs/command/70_commands.ipynb #8d0d0fdb
 def _read_for_model(options: argparse.Namespace) -> tuple[DiagnosisModel, Study]:
     model = load(options.saved)
     study = _read(options, model.q_, _coding(model, options.as_is), model)
@@ -348,10 +343,11 @@ def score(options: argparse.Namespace) -> None:
             "compare groups, use `gapmcdm fit` with this model as --anchor.",
             ReadingNote,
         )
-    tables = {out: flat(model.posterior(y, **known if options.conditional else {}))}
+    sample = study.sample(known, model.weight_kind_)
+    tables = {out: _scores(model, sample, options.conditional)}
     if options.plausible_values:
         tables[beside["plausible_values"]] = plausible_table(
-            model, y, options.plausible_values, known, options.seed
+            model, sample, options.plausible_values, options.seed
         )
     out.parent.mkdir(parents=True, exist_ok=True)
     for path, table in tables.items():
@@ -397,10 +393,10 @@ def demo(options: argparse.Namespace) -> None:
     write_table(options.out / inputs[0], y, "id")
     write_table(options.out / inputs[1], q, "item")
     model = GaPMCDM(q=q, random_state=0)
-    study, out = Study(y.rename_axis("id"), None, None, None, {}, []), options.out
-    _fit_and_write(model, study, {}, out, RESULTS, conditional=False)
+    sample, out = as_sample(y.rename_axis("id")), options.out
+    _fit_and_write(model, sample, out, RESULTS, conditional=False)
     _conclude(
         out,
         RESULTS,
-        write_report(model, study.y, out / "report.html", title="A simulated test", simulated=True),
+        write_report(model, sample, out / "report.html", title="A simulated test", simulated=True),
     )

@@ -9,7 +9,7 @@ __all__ = ['Q_OPTIONS', 'ABOUT', 'add_reading', 'add_fitting', 'add_people']
 import argparse
 from contextlib import suppress
 
-# %% ../../nbs/command/30_flags.ipynb #caf87b63
+# %% ../../nbs/command/30_flags.ipynb #d0027c9a
 def _number_or_name(text: str) -> int | float | list[float] | str:
     """A whole number, a number or a list of numbers if `text` is one, and otherwise `text`."""
     for read in int, float:
@@ -116,11 +116,12 @@ def add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--basis", choices=["linear", "ispline"], help="the form of the curves")
     add("--degree", type=int, choices=[2, 3], help="the degree of the I-splines")
     add("--interactions", action="store_const", const=True, help="add 'and' and 'or' terms")
+    add("--backend", choices=["auto", "table", "bank"], help="a bank holds a log, or over 30 attributes")
     add("--solver", choices=["auto", "samd"], help="samd is the paper's algorithm")
     add("--max-iter", type=int, metavar="N", help="the most iterations")
     add("--starts", dest="n_starts", type=int, metavar="N", help="the starts of an exploratory fit")
 
-# %% ../../nbs/command/30_flags.ipynb #9672f406
+# %% ../../nbs/command/30_flags.ipynb #c6d83920
 ABOUT = {
     "group": "the column of groups to compare; several columns are crossed",
     "covariates": "columns on which mastery is regressed; numbers get a slope, and words are categories",
@@ -138,8 +139,10 @@ def add_people(parser: argparse.ArgumentParser, scores: bool = True) -> None:
         return
     for name, text in ABOUT.items():
         add(f"--{name.replace('_', '-')}", metavar="X", help=text)
-    text = "the variance is this times the replicates' sum of squares (1)"
-    add("--replicate-scale", type=float, default=1.0, metavar="X", help=text)
+    text = (
+        "JK1, JK2, BRR, Fay, or the factor of the replicates' sum of squares; by default the weights show it"
+    )
+    add("--replicate-scale", type=_number_or_name, default=1.0, metavar="X", help=text)
     add("--plausible-values", type=int, metavar="N", help="write N draws of each person's mastery")
     add(
         "--conditional", action="store_true", help="let a person's score depend on their group and covariates"

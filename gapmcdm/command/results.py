@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['MOST_GROUPS', 'attempt', 'plausible_table', 'comparison_tables', 'growth_of', 'growth_table', 'change_table']
 
-# %% ../../nbs/command/60_results.ipynb #2134ac8d
+# %% ../../nbs/command/60_results.ipynb #e31fad11
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import pandas as pd
 
@@ -18,10 +17,12 @@ from .output import flat
 from .study import Study
 from ..data.names import list_names
 from ..data.notes import warn
+from ..data.sample import Sample
+from ..display.case import Case
 from ..estimators.base import DiagnosisModel
 from ..estimators.protocol import uses_engine
 
-# %% ../../nbs/command/60_results.ipynb #f1c4a605
+# %% ../../nbs/command/60_results.ipynb #9b5d2e66
 @contextmanager
 def attempt(what: str) -> Iterator[None]:
     """Turn a refusal into a warning, so that the other results are still written."""
@@ -39,17 +40,13 @@ def _long(table: pd.DataFrame) -> pd.Series:
     return table.rename_axis(columns="attribute").stack()
 
 
-def plausible_table(
-    model: DiagnosisModel, y: pd.DataFrame, n: int, known: dict[str, Any], seed: int
-) -> pd.DataFrame:
+def plausible_table(model: DiagnosisModel, sample: Sample, n: int, seed: int) -> pd.DataFrame:
     """People x draws, with titles such as `algebra_pv1`."""
-    draws = model.plausible_values(y, n, random_state=seed, **known)
+    draws = model.plausible_values(sample, n, random_state=seed)
     return draws.set_axis([f"{name}_pv{draw + 1}" for draw, name in draws.columns], axis=1)
 
-# %% ../../nbs/command/60_results.ipynb #63f8a869
-def comparison_tables(
-    model: DiagnosisModel, study: Study, known: dict[str, Any]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+# %% ../../nbs/command/60_results.ipynb #84e43377
+def comparison_tables(model: DiagnosisModel, case: Case) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The groups' means and their differences from the first, and the effects of the covariates."""
     means = model.group_means_
     groups = pd.DataFrame(
@@ -58,7 +55,7 @@ def comparison_tables(
     effects = pd.DataFrame({"effect": _long(model.effects_)})
     if uses_engine(model):
         with attempt("the intervals of the groups and the effects"):
-            found = intervals(model, study.y, **known, **study.sampling)
+            found = case.once("intervals", lambda: intervals(model, case.everybody))
             groups = _named(found.means, "mean").join(_named(found.differences, "difference"))
             effects = _named(found.effects, "effect")
     return groups.assign(sd=_long(model.group_sds_)), effects

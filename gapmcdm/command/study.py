@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_WAVES', 'wave_order', 'Study', 'read_study']
 
-# %% ../../nbs/command/50_study.ipynb #784698a2
+# %% ../../nbs/command/50_study.ipynb #3b79395c
 import argparse
 import inspect
 import re
@@ -18,9 +18,11 @@ import pandas as pd
 
 from .flags import ABOUT
 from ..data.coding import Coding
-from ..data.design import cluster_design, jackknife_weights, replicate_design
+from ..data.design import jackknife_weights
 from ..data.names import ReadingNote, has_names, list_names, name_key, name_keys
 from ..data.notes import warn
+from ..data.sample import Sample, as_sample
+from ..data.weights import WeightKind
 from ..estimators.protocol import FittedModel, has_groups
 from ..files.columns import as_list, column_names, meaning
 from ..files.reading import read_described, read_responses
@@ -71,7 +73,7 @@ def _filled(table: Table, people: pd.Index) -> Table:
     only = given.transform("min").where(given.transform("min") == given.transform("max"), 0)
     return replace(table, cells=np.where(table.cells > 0, table.cells, only.to_numpy(np.int32)))
 
-# %% ../../nbs/command/50_study.ipynb #e262fe91
+# %% ../../nbs/command/50_study.ipynb #ef180730
 def _as_fitted(names: pd.Index, groups: Sequence[object]) -> list[str] | None:
     """The waves `names` in the order of a fit that had them all as `groups`, alone or after another group."""
     for first in dict.fromkeys(["", *(str(group).rpartition(", ")[0] + ", " for group in groups)]):
@@ -81,9 +83,38 @@ def _as_fitted(names: pd.Index, groups: Sequence[object]) -> list[str] | None:
     return None
 
 
+def _by_period(names: pd.Index) -> list[str] | None:
+    """`names` in order of time, if each is a year and the number of a month, a week or a term in it."""
+    keys, forms = [], set()
+    for name in map(name_key, names):
+        numbers = sorted(re.findall(r"\d+", name), key=len, reverse=True)
+        if len(numbers) != 2 or not re.fullmatch(r"(19|20)\d\d", numbers[0]) or len(numbers[1]) > 2:
+            return None
+        keys.append(tuple(map(int, numbers)))
+        forms.add(re.sub(r"\d+", "", name))
+    if len(forms) > 1 or forms <= {".", ","} and max(part for _, part in keys) > 12:  # 2023.25 is a number
+        return None
+    return [names[t] for t in sorted(range(len(keys)), key=keys.__getitem__)]
+
+
+def _guessed_order(people: pd.MultiIndex) -> list[str]:
+    codes, names = pd.factorize(people.get_level_values(1))
+    if order := _by_period(names):
+        return order
+    if (times := column_times(from_frame(pd.DataFrame({"wave": names})), 0)) is not None:
+        return list(names[np.argsort(times, kind="stable")])
+    if len({re.sub(r"\d+", "", name_key(name), count=1) for name in names}) == 1:
+        return sorted(names, key=_natural)
+    rows = pd.Series(codes).groupby(people.codes[0])
+    lateness = (rows.cumcount() - (rows.transform("size") - 1) / 2).groupby(codes).mean()
+    later = [not re.match(r"pre(?![a-su-z])|base|before", name_key(name)) for name in names]
+    years = names.astype(str).str.extract(r"(?<!\d)((?:19|20)\d\d)(?!\d)", expand=False).astype(float)
+    return list(names[np.lexsort((lateness, later, years.fillna(0) * years.notna().all()))])
+
+
 def wave_order(people: pd.MultiIndex, given: str | None, fitted: Sequence[object] = ()) -> list[str]:
     """The waves in `people`, earliest first; or those `given`. `fitted` are the groups of a saved model."""
-    codes, names = pd.factorize(people.get_level_values(1))
+    names = people.unique(1)
     if given is not None:
         places = name_keys(names).get_indexer(name_keys(pd.Index(as_list(given))))
         if (places < 0).any() or len(set(places)) < max(len(places), 2):
@@ -94,22 +125,14 @@ def wave_order(people: pd.MultiIndex, given: str | None, fitted: Sequence[object
     if len(fitted) and (order := _as_fitted(names, fitted)):
         warn(f"The waves are in the order of the model's fit: {list_names(order, 12)}.", ReadingNote)
         return order
-    if (times := column_times(from_frame(pd.DataFrame({"wave": names})), 0)) is not None:
-        return list(names[np.argsort(times, kind="stable")])
-    if len({re.sub(r"\d+", "", name_key(name), count=1) for name in names}) == 1:
-        return sorted(names, key=_natural)
-    rows = pd.Series(codes).groupby(people.codes[0])
-    lateness = (rows.cumcount() - (rows.transform("size") - 1) / 2).groupby(codes).mean()
-    later = [not re.match(r"pre(?![a-su-z])|base|before", name_key(name)) for name in names]
-    years = names.astype(str).str.extract(r"(?<!\d)((?:19|20)\d\d)(?!\d)", expand=False).astype(float)
-    order = list(names[np.lexsort((lateness, later, years.fillna(0) * years.notna().all()))])
+    order = _guessed_order(people)
     warn(
         f"The waves were put in the order {list_names(order, 12)}. If that is wrong, give --wave-order.",
         ReadingNote,
     )
     return order
 
-# %% ../../nbs/command/50_study.ipynb #202df397
+# %% ../../nbs/command/50_study.ipynb #a79cd311
 MOST_WAVES = 12
 
 
@@ -148,13 +171,12 @@ class Study:
                 return known
         return self.for_fit(with_waves=False)
 
-    @property
-    def sampling(self) -> dict[str, Any]:
-        """The weights and the design of the rows."""
+    def sample(self, known: dict[str, Any], fitted: WeightKind | None = None) -> Sample:
+        """The rows as one sample, with the group and the covariates that are `known`."""
         design = self.design
-        if self.waves and not design:
+        if self.waves and not design and len(self.y.index.unique(0)) > 2:
             design = {"cluster": pd.Series(self.y.index.get_level_values(0), self.y.index)}
-        return {"sample_weight": self.weights, **design}
+        return as_sample(self.y, {"sample_weight": self.weights, **known, **design}, fitted=fitted)
 
     def by_wave(
         self, rows: np.ndarray | slice = slice(None)
@@ -173,23 +195,20 @@ class Study:
             name: earliest(part) for name, part in {"sample_weight": self.weights, **self.design}.items()
         }
 
-# %% ../../nbs/command/50_study.ipynb #361c5773
-def _design(columns: dict[str, pd.DataFrame], weights: pd.Series | None, scale: float) -> dict[str, Any]:
+# %% ../../nbs/command/50_study.ipynb #8bda147e
+def _design(
+    columns: dict[str, pd.DataFrame], weights: pd.Series | None, scale: float | str
+) -> dict[str, Any]:
     if len(columns.keys() & {"cluster", "replicate_weights", "jackknife"}) > 1:
         raise ValueError("Give only one of `--cluster`, `--replicate-weights` and `--jackknife`.")
     if (table := columns.get("cluster")) is not None:
-        cluster = _crossed([column for _, column in table.items()])
-        cluster_design(cluster, table.index, np.ones(len(table)))  # refuses them before the fit
-        return {"cluster": cluster}
+        return {"cluster": _crossed([column for _, column in table.items()])}
     if (table := columns.get("jackknife")) is not None:
         if table.shape[1] != 2:
             raise ValueError("--jackknife needs two columns, the zone and the half, as JKZONE,JKREP.")
         table = jackknife_weights(table.iloc[:, 0], table.iloc[:, 1].astype(object), weights)
     elif (table := columns.get("replicate_weights")) is None:
         return {}
-    replicate_design(
-        table, scale, table.index, np.ones(len(table)) if weights is None else weights.to_numpy()
-    )
     return {"replicate_weights": table, "replicate_scale": scale}
 
 

@@ -9,7 +9,7 @@ __all__ = ['as_flags', 'about_q']
 import re
 from collections.abc import Callable, Iterable
 
-# %% ../../nbs/command/10_wording.ipynb #97bd3399
+# %% ../../nbs/command/10_wording.ipynb #cd02b78d
 _FLAGS = {
     "n_attributes": "--attributes",
     "n_starts": "--starts",
@@ -21,7 +21,7 @@ _FLAGS = {
     "replicate_scale": "--replicate-scale",
     "n_practice": "--practice",
 }
-_SETTINGS = "knots|smoothing|basis|degree|solver|rule"
+_SETTINGS = "knots|smoothing|basis|degree|solver|rule|backend"
 _REWORDINGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r" In Python, [^.]*\.|, and with SA-MD lower step_size|, a NumPy generator or None", ""),
     (r"\b(group|covariates|cluster)=", r"--\1"),

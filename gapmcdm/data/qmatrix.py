@@ -112,8 +112,8 @@ def _match(q: pd.DataFrame, responses: Responses, indexed: bool) -> tuple[pd.Dat
             kept = kept.loc[:, ~idle] if not idle.all() else kept
     return kept, notes
 
-# %% ../../nbs/data/30_qmatrix.ipynb #fc448808
-def _check_entries(q: pd.DataFrame) -> None:
+# %% ../../nbs/data/30_qmatrix.ipynb #9dfdca23
+def _check_entries(q: pd.DataFrame, complete: bool) -> None:
     "Refuse a Q that holds anything but 0 and 1, or a row or column of zeros."
     values = q.to_numpy(np.float64, na_value=np.nan)
     for i, k in np.argwhere((values != 0) & (values != 1))[:1]:
@@ -127,15 +127,20 @@ def _check_entries(q: pd.DataFrame) -> None:
             f"Q's row is all zero for item {list_names(idle)}. "
             "Give each item at least one attribute, or drop it from Q and the responses."
         )
-    if len(idle := q.columns[~values.any(axis=0)]):
+    if complete and len(idle := q.columns[~values.any(axis=0)]):
         raise ValueError(
             f"Q's column is all zero for attribute {list_names(idle)}, so no item measures it. "
             "Mark its items with 1, or drop the column."
         )
 
 
-def match_q(q: Tabular, responses: Responses | None, limited: bool = True) -> tuple[pd.DataFrame, list[str]]:
-    "What `as_q` gives, and the text of its warnings. Unless `limited`, Q may be a large bank."
+def match_q(
+    q: Tabular, responses: Responses | None, limited: bool = True, complete: bool = True
+) -> tuple[pd.DataFrame, list[str]]:
+    """What `as_q` gives, and the text of its warnings.
+
+    Unless `limited`, Q may be a large bank. Unless `complete`, it may leave attributes without an item.
+    """
     frame = as_frame(csr_array(q).toarray() if issparse(q) else q, "Q")
     if frame.empty:
         raise ValueError(f"Q is empty: {frame.shape[0]} items x {frame.shape[1]} attributes.")
@@ -162,7 +167,7 @@ def match_q(q: Tabular, responses: Responses | None, limited: bool = True) -> tu
             "If its columns are items, transpose it; otherwise merge or drop attributes. Only a GaPMCDM "
             "with its usual settings takes more."
         )
-    _check_entries(frame)
+    _check_entries(frame, complete)
     return frame.astype(np.int64).rename_axis(index=None, columns=None), notes
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DESIGN', 'Function', 'Sample', 'AboutPeople', 'about_people', 'unused', 'take_columns', 'as_sample']
 
-# %% ../../nbs/data/70_sample.ipynb #13ecc4f7
+# %% ../../nbs/data/70_sample.ipynb #5cc7cdde
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -22,9 +22,9 @@ from .names import ReadingNote, has_names, list_names, name_key, name_keys
 from .notes import warn
 from .people import PerPerson, by_person, labels_of
 from .responses import Responses, as_frame, as_responses
-from .weights import WeightKind, weight_kind, weights_of
+from .weights import WeightKind, are_frequencies, weight_kind, weights_of
 
-# %% ../../nbs/data/70_sample.ipynb #7979c76d
+# %% ../../nbs/data/70_sample.ipynb #9b060d2e
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample:
     """Answers and the people who gave them. Every part has a row for each person, in one order."""
@@ -39,6 +39,7 @@ class Sample:
     covariates: pd.DataFrame | None = None
     cluster: np.ndarray | None = None  # numbered from 0
     design: SurveyDesign | None = None  # None if every person, or every count, was drawn alone
+    stated: bool = False  # whether the weights themselves said that they are frequencies
 
     def __post_init__(self) -> None:
         for array in self.weights, self.counts, self.cluster:
@@ -167,7 +168,7 @@ def take_columns(frame: pd.DataFrame, about: Mapping[str, Any]) -> tuple[pd.Data
         found[name], taken = frame.iloc[:, places if several else places[0]], taken + places
     return (frame.iloc[:, np.delete(np.arange(len(keys)), taken)] if taken else frame), found
 
-# %% ../../nbs/data/70_sample.ipynb #5ecc9afc
+# %% ../../nbs/data/70_sample.ipynb #b442a4d2
 def _check_orders(about: Mapping[str, Any]) -> None:
     labelled = [(name, found) for name, value in about.items() if (found := labels_of(value)) is not None]
     for name, labels in labelled[1:]:
@@ -232,4 +233,5 @@ def as_sample(
         for name in ("group", "covariates")
     )
     group = None if group is None else group_column(group)
-    return _with_design(Sample(y, answers, indexed, weights, counts, kind, group, covariates), about)
+    sample = Sample(y, answers, indexed, weights, counts, kind, group, covariates)
+    return _with_design(replace(sample, stated=are_frequencies(given)), about)

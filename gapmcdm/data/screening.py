@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['screen_people', 'screen', 'screen_correlation', 'screen_markers']
 
-# %% ../../nbs/data/50_screening.ipynb #711c2422
+# %% ../../nbs/data/50_screening.ipynb #ccdbc981
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
+from .log import Log
 from .names import list_names
 from .responses import Responses, row_blocks
 
@@ -116,10 +117,11 @@ def _screen_direction(
         )
     return found
 
-# %% ../../nbs/data/50_screening.ipynb #79f18048
-def screen_people(responses: Responses) -> list[str]:
+# %% ../../nbs/data/50_screening.ipynb #5b06d771
+def screen_people(responses: Responses | Log) -> list[str]:
     "A warning text about the people who answered nothing, if there are any."
-    silent = responses.people[responses.codes.max(axis=1) < 0]
+    none = np.diff(responses.starts) == 0 if isinstance(responses, Log) else responses.codes.max(axis=1) < 0
+    silent = responses.people[none]
     if not len(silent):
         return []
     count = "1 person has" if len(silent) == 1 else f"{len(silent):,} people have"

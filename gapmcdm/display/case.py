@@ -5,18 +5,20 @@
 # %% auto #0
 __all__ = ['MOST_ITEMS', 'MOST_ATTRIBUTES', 'FEW_ATTRIBUTES', 'without_people', 'Answers', 'Listing', 'Case']
 
-# %% ../../nbs/display/55_case.ipynb #002de24c
+# %% ../../nbs/display/55_case.ipynb #296a0a3c
 import re
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from ..assessment.growth import Growth
 from ..checks.diagnostics import Diagnostics, diagnose
+from ..checks.dif import dif
+from ..checks.dif_result import DIF
 from ..checks.uncertainty import Intervals, intervals
 from ..data.background import as_groups
 from ..data.log import Log
@@ -63,7 +65,7 @@ def _positions(people: bool | Iterable[Hashable], known: pd.Index) -> np.ndarray
         raise ValueError(f"people names {list_names(unknown)}, but the rows of y are {list_names(known, 3)}.")
     return np.flatnonzero(np.isin(codes, places))
 
-# %% ../../nbs/display/55_case.ipynb #a9d42f43
+# %% ../../nbs/display/55_case.ipynb #25075102
 MOST_ITEMS, MOST_ATTRIBUTES, FEW_ATTRIBUTES, _MOST_ANSWERS = 1_000, 30, 12, 3_000_000
 
 
@@ -73,6 +75,17 @@ class Answers(NamedTuple):
     person: np.ndarray
     item: np.ndarray
     share: np.ndarray
+
+
+def _answers(model: FittedModel, log: Log) -> Answers:
+    log = log[:: (every := 1 + log.n_answers // _MOST_ANSWERS)]
+    return Answers(every * log.person.astype(int), log.item, log.response / model.steps_.n_steps[log.item])
+
+
+def _most_answered(model: FittedModel, answers: Answers) -> list[int]:
+    counts = np.bincount(answers.item, minlength=len(model.items_)) @ model.q_.to_numpy()
+    most = MOST_ATTRIBUTES if len(counts) <= MOST_ATTRIBUTES else FEW_ATTRIBUTES
+    return sorted(np.argsort(-counts, kind="stable")[:most].tolist())
 
 
 class Listing(NamedTuple):
@@ -92,7 +105,7 @@ def _listing(everybody: Sample, people: bool | Iterable[Hashable], rows: np.ndar
     y = _unlabelled(everybody, listed[:limit]).y
     return Listing(everybody.people[listed], y, groups, pd.Index(rows).get_indexer(listed))
 
-# %% ../../nbs/display/55_case.ipynb #5747ff97
+# %% ../../nbs/display/55_case.ipynb #a32dbfee
 @dataclass
 class Case:
     """A model, and a `sample` of up to `limit` of its people without their ids."""
@@ -105,6 +118,7 @@ class Case:
     cut: float = 0.5
     scale: str = "mastery"
     limit: int = 20_000
+    made: dict[str, tuple[Any, list[Warning]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: FittedModel, everybody: Sample, people: bool | Iterable[Hashable], limit: int) -> Self:
@@ -145,6 +159,16 @@ class Case:
         model = self.model
         return is_bank(model) or len(model.items_) > MOST_ITEMS or len(model.attributes_) > MOST_ATTRIBUTES
 
+    def once(self, name: str, analysis: Callable[[], Any]) -> Any:
+        """The result of an `analysis`, with its warnings. The first that is made under a `name` stands."""
+        if name not in self.made:
+            with collecting() as said:
+                self.made[name] = analysis(), said
+        for warning in self.made[name][1]:
+            if not (self.n_people > self.limit and str(warning).startswith("The model was fitted to")):
+                warn(str(warning), type(warning))  # the overview says that it has a part of the people
+        return self.made[name][0]
+
     def require_calibration(self) -> None:
         """Refuse to judge the estimates by a few people, such as one class scored with a bank's model."""
         if self.n_people < (fitted := getattr(self.model, "n_people_", 0)) / 2:
@@ -169,11 +193,7 @@ class Case:
     @cached_property
     def answers(self) -> Answers:
         """The answers; beyond three million, those of evenly spaced people."""
-        every = 1 + self.log.n_answers // _MOST_ANSWERS
-        log = self.log[::every]
-        return Answers(
-            every * log.person.astype(int), log.item, log.response / self.model.steps_.n_steps[log.item]
-        )
+        return _answers(self.model, self.log)
 
     def measured(self, y: TableLike) -> np.ndarray:
         """Whether each person of `y` answered an item of each attribute."""
@@ -182,9 +202,7 @@ class Case:
     @cached_property
     def shown(self) -> list[int]:
         """The positions of the attributes that get a column or a picture."""
-        counts = np.bincount(self.answers.item, minlength=len(self.model.items_)) @ self.model.q_.to_numpy()
-        most = MOST_ATTRIBUTES if len(counts) <= MOST_ATTRIBUTES else FEW_ATTRIBUTES
-        return sorted(np.argsort(-counts, kind="stable")[:most].tolist())
+        return _most_answered(self.model, self.answers)
 
     @cached_property
     def posterior(self) -> pd.DataFrame:
@@ -193,7 +211,11 @@ class Case:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         self.afford("diagnose")
-        return diagnose(self.model, self.y, sample_weight=self.weights)
+        return diagnose(self.model, self.fitted)
+
+    @cached_property
+    def bias(self) -> DIF:
+        return self.once("dif", lambda: dif(self.model, replace(self.sample, covariates=None)))
 
     @cached_property
     def bands(self) -> tuple[Intervals | None, list[str]]:
@@ -203,11 +225,6 @@ class Case:
             self.require_calibration()
             if not uses_engine(self.model):
                 raise ValueError('This model needs the bootstrap: `gm.intervals(..., method="bootstrap")`.')
-            with collecting() as said:
-                found = intervals(self.model, self.fitted)
+            return self.once("intervals", lambda: intervals(self.model, self.fitted)), []
         except ValueError as error:
             return None, [f"There are no intervals. {error}"]
-        for warning in said:  # The overview says that it has a part of the people, and there is no remedy.
-            if not (self.n_people > self.limit and str(warning).startswith("The model was fitted to")):
-                warn(str(warning), type(warning))
-        return found, []

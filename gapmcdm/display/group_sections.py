@@ -5,15 +5,13 @@
 # %% auto #0
 __all__ = ['UNITS', 'clear_sizes', 'unclear_rest', 'groups', 'covariates', 'bias', 'link']
 
-# %% ../../nbs/display/57_group_sections.ipynb #59b4f37a
+# %% ../../nbs/display/57_group_sections.ipynb #0e495713
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from ..checks.dif import dif
 from ..checks.dif_result import DIF, about_flags
 from ..checks.residuals import FEWEST
 from .case import Case
@@ -147,7 +145,7 @@ def covariates(case: Case, section: Section) -> None:
     ] * (len(clear) > 4)
     section.results += [f"There is no clear effect of {in_words(unclear)}."] if unclear else []
 
-# %% ../../nbs/display/57_group_sections.ipynb #bb082b13
+# %% ../../nbs/display/57_group_sections.ipynb #cf65e152
 _MOST_COMPARED = 20
 
 
@@ -169,7 +167,7 @@ def bias(case: Case, section: Section) -> None:
     case.afford("dif", len(case.model.items_) <= 300)
     if (n := int((pd.DataFrame(group).value_counts() >= FEWEST).sum())) > _MOST_COMPARED:
         raise ValueError(f"Comparing {n:,} groups would take too long for a report. In Python, try `gm.dif`.")
-    found = dif(case.model, replace(case.sample, covariates=None))
+    found = case.bias
     table = found.items.iloc[np.lexsort([-found.items.unsigned, ~found.items.flagged])]
     flagged = table.index[table.flagged]
     conclusions = list(about_flags(found.items, found.impact, found.ordinal))

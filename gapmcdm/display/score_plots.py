@@ -5,29 +5,32 @@
 # %% auto #0
 __all__ = ['scores', 'profile']
 
-# %% ../../nbs/display/40_score_plots.ipynb #4c55c257
+# %% ../../nbs/display/40_score_plots.ipynb #313296d6
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..data.log import Log
+from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
 from .canvas import BLUE, canvas, colour_bar, label, name_ticks, shorten
 from .lookup import attribute_positions, position_of
 from ..estimators.protocol import FittedModel, TableLike, require_fitted
+from ..estimators.samples import sample_for
 
 # %% ../../nbs/display/40_score_plots.ipynb #568c95e4
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/display/40_score_plots.ipynb #ac5643cd
+# %% ../../nbs/display/40_score_plots.ipynb #c74ab08b
+@about_people
 def scores(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     attributes: Hashable | Iterable[Hashable] = None,
     *,
     ax: "Axes | None" = None,
+    **about: Unpack[AboutPeople],
 ) -> "Axes":
     """The scores of people on two attributes, or a histogram of their scores on one.
 
@@ -39,6 +42,10 @@ def scores(
         The responses to score.
     attributes : label or list of labels, optional
         One or two attributes; by default the first two.
+    sample_weight : array, optional
+        Weighs the people in a histogram, and sets the area of their dots.
+    group, covariates, cluster, replicate_weights, replicate_scale : optional
+        As for `transform`.
     ax : matplotlib Axes, optional
         Where to draw; a new figure by default. The axes are returned.
 
@@ -50,44 +57,63 @@ def scores(
     """
     require_fitted(model)
     chosen = attribute_positions(model, model.attributes_[:2] if attributes is None else attributes, (1, 2))
-    values = model.transform(y).to_numpy()[:, chosen].T
+    sample = sample_for(model, y, about)
+    unused(about, DESIGN, "A plot of scores shows no sampling error")
+    values = model.transform(sample.y, **sample.known).to_numpy()[:, chosen].T
     names = [shorten(model.attributes_[k]) for k in chosen]
     n = values.shape[1]
     title = f"{model.score_scale.name} of {n:,} {'person' if n == 1 else 'people'}"
     ax = canvas(ax, (4.4, 4.0), "y" if len(chosen) == 1 else "both")
     ax.set_xlim(-0.02, 1.02)
     if len(chosen) == 1:
-        ax.hist(values[0], bins=25, range=(0, 1), color=BLUE, edgecolor="white", linewidth=0.6)
+        ax.hist(
+            values[0],
+            bins=25,
+            range=(0, 1),
+            weights=sample.counts,
+            color=BLUE,
+            edgecolor="white",
+            linewidth=0.6,
+        )
         return label(ax, title, names[0], "People")
     if n > 10_000:
         cells = ax.hexbin(
-            *values, gridsize=40, extent=(0, 1, 0, 1), bins="log", mincnt=1, cmap="viridis", linewidths=0.1
+            *values,
+            C=sample.counts,
+            reduce_C_function=np.sum,
+            gridsize=40,
+            extent=(0, 1, 0, 1),
+            bins="log",
+            mincnt=1,
+            cmap="viridis",
+            linewidths=0.1,
         )
         colour_bar(ax, cells, "People")
     else:
         size, alpha = np.clip(400 / np.sqrt(n), 5, 30), float(np.clip(15 / np.sqrt(n), 0.15, 0.8))
+        size = size * sample.counts / sample.counts.mean()
         ax.scatter(values[0], values[1], s=size, alpha=alpha, color=BLUE, linewidths=0, rasterized=n > 1000)
     ax.set(ylim=(-0.02, 1.02), aspect="equal")
     return label(ax, title, *names)
 
-# %% ../../nbs/display/40_score_plots.ipynb #5dbd0151
-def _one_row(y: TableLike, person: Hashable) -> tuple[TableLike, Hashable]:
-    """The answers of `person`, and their name if they have one."""
-    if person is None:
-        return y, getattr(y, "name", None) if isinstance(y, pd.Series) else None
-    if isinstance(y, Log):
-        return y[np.array([position_of(y.people, person, "person")])], person
-    table = y.to_frame().T if isinstance(y, pd.Series) else pd.DataFrame(y)
-    return table.iloc[[position_of(table.index, person, "person")]], person
+# %% ../../nbs/display/40_score_plots.ipynb #e8b57aea
+def _one_person(sample: Sample, person: Hashable) -> Sample:
+    if person is not None:
+        return sample.rows(np.array([position_of(sample.people, person, "person")]))
+    if len(sample) != 1:
+        raise ValueError(f"y holds {len(sample):,} people. Say which with person=, a label of its rows.")
+    return sample
 
 
+@about_people
 def profile(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     person: Hashable = None,
     *,
     level: float = 0.95,
     ax: "Axes | None" = None,
+    **about: Unpack[AboutPeople],
 ) -> "Axes":
     """One person's scores, with credible intervals.
 
@@ -101,6 +127,8 @@ def profile(
         The row of `y` to show, if it has several.
     level : float
         The posterior probability of each interval.
+    sample_weight, group, covariates, cluster, replicate_weights, replicate_scale : optional
+        As for `transform`, with a value for each row of `y`.
     ax : matplotlib Axes, optional
         Where to draw; a new figure by default. The axes are returned.
 
@@ -110,12 +138,11 @@ def profile(
 
     >>> ax = gm.plots.profile(model, y, 7, level=0.9)
     """
-    require_fitted(model)
-    row, name = _one_row(y, person)
-    if len(shape := np.shape(cast(np.ndarray, row))) == 2 and shape[0] != 1:
-        raise ValueError(f"y holds {shape[0]:,} people. Say which with person=, a label of its rows.")
-    posterior = model.posterior(row, level).iloc[0]
-    name = row.index[0] if isinstance(row, pd.DataFrame) else name
+    row = _one_person(sample_for(model, y, about), person)
+    unused(about, ("sample_weight", *DESIGN), "One person's result does not depend on how they were drawn")
+    posterior = model.posterior(row.y, level, **row.known).iloc[0]
+    named = person is not None or row.indexed and not (isinstance(y, pd.Series) and y.name is None)
+    name = row.people[0] if named else None
     k, x = len(model.attributes_), model.score_scale.name
     ax = canvas(ax, (5.6, 1.2 + 0.34 * k), "x")
     if model.score_scale.binary:

@@ -5,323 +5,84 @@
 # %% auto #0
 __all__ = ['CDM']
 
-# %% ../../nbs/estimators/60_cdm.ipynb #2a6a98f6
+# %% ../../nbs/estimators/60_cdm.ipynb #ac0dd880
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import block_diag
 
 from ..data.arguments import as_count
 from ..data.background import Background
 from ..data.people import PerPerson
-from ..data.responses import Responses
-from gapmcdm.engine.classical.em import (
-    CLASSICAL_RULES,
-    EDGE,
-    EMStep,
-    Floats,
-    Integers,
-    accelerate,
-    answer_features,
-    cell_table,
-    class_coefficients,
-    class_posterior,
-    class_profiles,
-    map_blocks,
-    people_blocks,
-)
-from ..engine.classical.groups import ClassGroups, class_features, fit_groups, posterior_given
-from ..engine.posterior.likelihood import Inference
+from ..data.sample import Sample
+from ..engine.classical.em import CLASSICAL_RULES, EMStep, accelerate, cell_table
+from ..engine.classical.groups import class_features, fit_groups
 from ..engine.runtime.progress import progress_bar
 from ..engine.runtime.threads import single_threaded_blas, thread_count
-from ..engine.uncertainty.information import representative_rows, simplex_room, spectrum
-from .arithmetic import Outcome
+from .backend import Backend, Outcome, specification
 from .base import DiagnosisModel
-from .format import read_array
-from .grouping import pick
-from .preparing import Sample
-from .protocol import PROBABILITY, Information, Seed, Structure, TableLike
+from .classes import ClassBackend, Classes, read_classes
+from .preparing import Prepared
+from .protocol import PROBABILITY, Seed, TableLike
 
-# %% ../../nbs/estimators/60_cdm.ipynb #9847819a
-class _LatentClasses(DiagnosisModel):
-    """The arithmetic of a fitted classical model: sums over its classes."""
+# %% ../../nbs/estimators/60_cdm.ipynb #7c003ba2
+def _refuse(covariates: PerPerson | None) -> None:
+    if covariates is not None:
+        raise ValueError(
+            "A CDM takes groups but no covariates, as its mastery is all or nothing. Cut the covariate "
+            "into bands and give those as the group, or use a GaPMCDM or a PMCDM."
+        )
 
-    score_scale = PROBABILITY
-    n_jobs: int | None
-    _rule: str
-    _chances: Floats  # of success in each cell
-    _cells: Integers  # of each item and class
-    _shares: Floats  # of each class in the population
-    _classes: Integers
 
-    def _expect(self, codes: NDArray[np.int8], values: NDArray[Any]) -> tuple[Floats, Floats]:
-        """The posterior means of `values`, which has a row per class, and the log-likelihoods."""
-        coefficients = class_coefficients(self._chances, self._cells, self._shares, gaps=True)
-        means, log_likelihood = np.empty((len(codes), values.shape[1])), np.empty(len(codes))
+def _check(self: "CDM", sample: Sample) -> list[str]:
+    _refuse(sample.covariates)
+    q = self.q_.to_numpy()
+    if self.predictors_:
+        cell_table(q, "dina")  # each of these refuses a model that is too large
+        class_features(q.shape[1], len(self.predictors_.groups))
+    needs = q.sum(axis=1)
+    of_items = int({"additive": needs + 1, "gdina": 2**needs}.get(str(self.rule), 2 * (needs > 0)).sum())
+    n_parameters, size = of_items + 2 ** q.shape[1] - 1, sample.counts[sample.answered].sum()
+    if size >= max(50, 2 * of_items, n_parameters):
+        return []
+    return [
+        f"The sample is too small for this model: {size:,.0f} people for {n_parameters:,} parameters. "
+        "Probabilities of exactly 0 or 1 are then common, and make the scores look far surer than they are. "
+        "Use more people, or `GaPMCDM` (`--model gapm`), whose prior allows for few."
+    ]
 
-        def fill(rows: slice) -> None:
-            posterior, log_likelihood[rows] = class_posterior(
-                coefficients, answer_features(codes[rows], True).astype(float)
+
+def _estimate(self: "CDM", prepared: Prepared) -> tuple[Backend, Outcome]:
+    n_starts, max_iter = as_count(self.n_starts, "n_starts"), as_count(self.max_iter, "max_iter")
+    if not isinstance(self.tol, Real) or not 0 < self.tol < np.inf:
+        raise ValueError(f"tol must be a positive number; got {self.tol!r}.")
+    if self.monotone not in (True, False):
+        raise ValueError(f"monotone must be True or False; got {self.monotone!r}.")
+    counts, q = prepared.sample.counts.copy(), self.q_.to_numpy(copy=True)
+    task = prepared.sample.codes, counts, q, self.rule, self.monotone, thread_count(self.n_jobs)
+    em, rng = EMStep(*task), np.random.default_rng(self.seed_)
+    with progress_bar(None, "EM steps", self.progress) as bar, single_threaded_blas():
+
+        def step(x: np.ndarray) -> tuple[float, np.ndarray]:
+            bar.update()
+            return em(x)
+
+        runs = (accelerate(step, em.start(rng if i else None), max_iter, self.tol) for i in range(n_starts))
+        best = max(runs, key=lambda run: max(run.values.values()))
+        (chances, shares), groups, converged = em.parameters(best.point), None, best.converged
+        values = {count: value * counts.sum() for count, value in best.values.items()}
+        if prepared.background is not None:
+            chances, shares, groups, later, converged = fit_groups(
+                *task, prepared.background, best.point, max_iter, self.tol, bar.update
             )
-            means[rows] = (posterior.T @ values).clip(0, 1)
+            values |= {max(best.values) + count: value for count, value in later.items()}
+    fit = Classes.of(q, self.rule, bool(self.monotone), chances, shares)
+    trace = pd.Series(values, name="log_likelihood").rename_axis("iteration").to_frame()
+    return ClassBackend(specification(self), fit, groups), Outcome(converged, max(values), trace)
 
-        with single_threaded_blas():
-            list(
-                map_blocks(
-                    fill, people_blocks(len(codes), len(values), codes.shape[1]), thread_count(self.n_jobs)
-                )
-            )
-        return means, log_likelihood
-
-    def _infer(self, codes: NDArray[np.int8], level: float | None) -> Inference:
-        return self._inference(*self._expect(codes, self._classes.astype(float)), level)
-
-    @staticmethod
-    def _inference(mean: Floats, log_likelihood: Floats, level: float | None) -> Inference:
-        lower = upper = None
-        if level is not None:
-            lower, upper = (
-                np.where(mean > (1 + level) / 2, mean, 0),
-                np.where(mean < (1 - level) / 2, mean, 1),
-            )
-        return Inference(log_likelihood, np.zeros(len(mean)), mean, np.sqrt(mean * (1 - mean)), lower, upper)
-
-    def _predict(self, codes: NDArray[np.int8]) -> Floats:
-        return self._expect(codes, self._chances[self._cells].T)[0]
-
-    def _irf(self, u: Floats) -> Floats:
-        if ((u == 0) | (u == 1)).all():
-            return self._chances[self._cells[:, u.astype(np.int64) @ 2 ** np.arange(u.shape[1])].T]
-        table, result = self._chances[self._cells].T, np.empty((len(u), len(self._cells)))
-        for rows in people_blocks(len(u), *table.shape):
-            membership = np.ones((len(u[rows]), 1))
-            for column in u[rows].T[:, :, None]:
-                membership = np.hstack([membership * (1 - column), membership * column])
-            result[rows] = membership @ table
-        return result
-
-    def _draw(self, n: int, rng: np.random.Generator) -> Floats:
-        return self._classes[rng.choice(len(self._shares), n, p=self._shares)].astype(np.float64)
-
-    def _weights(self) -> Floats:
-        effects = np.abs(self._chances[self._cells] @ (2 * self._classes - 1)) / len(self._classes)
-        effects = (effects + 1e-12) * self.q_.to_numpy()
-        return effects / effects.sum(axis=1, keepdims=True)
-
-    def _correlation(self) -> Floats:
-        covariance = np.atleast_2d(np.cov(self._classes.T, aweights=self._shares, ddof=0))
-        variances = np.diag(covariance)
-        return (covariance / np.sqrt(np.outer(variances, variances))).clip(-1, 1)
-
-    def draw_posterior(self, codes: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """The classes, (n, classes, K), and each person's exact posterior probabilities of them."""
-        coefficients = class_coefficients(self._chances, self._cells, self._shares, gaps=True)
-        weights = class_posterior(coefficients, answer_features(codes, gaps=True).astype(float))[0].T
-        return np.broadcast_to(self._classes, (len(codes), *self._classes.shape)), weights
-
-# %% ../../nbs/estimators/60_cdm.ipynb #e3bd7023
-class _ClassInformation(_LatentClasses):
-    _n_marginal: int  # the parameters of the items, and of one population
-
-    def structure(self) -> Structure:
-        """The number of parameters, and whether the paper's condition for identifiability applies."""
-        return Structure(self._n_marginal, self._n_marginal + 1, 1, self._rule == "additive")
-
-    def information(self, codes: np.ndarray, sample_weight: np.ndarray) -> Information:
-        """The Fisher information in these answers, and the gradients of the quantities that users read."""
-        classes, shares, chances = self._classes, self._shares, self._chances[self._cells]
-        designs = [
-            np.column_stack([np.ones(len(classes)), classes[:, row == 1]])
-            if self._rule == "additive"
-            else np.equal.outer(cells, np.unique(cells)) * 1.0
-            for row, cells in zip(self.q_.to_numpy(), self._cells, strict=True)
-        ]
-        codes, counts = representative_rows(codes, sample_weight)
-        room = block_diag(np.eye(sum(d.shape[1] for d in designs)) / np.sqrt(12), simplex_room(len(shares)))
-        matrix = np.zeros((len(room), len(room)))
-        for rows in np.array_split(np.arange(len(codes)), 1 + len(codes) // 1000):
-            posterior = self._expect(codes[rows], np.eye(len(shares)))[0]
-            items = [
-                (posterior * (y >= 0) / (pi - (y == 0))) @ design
-                for y, pi, design in zip(codes[rows].T[..., None], chances, designs, strict=True)
-            ]
-            scores = np.hstack([*items, posterior / shares])
-            matrix += (scores.T * counts[rows]) @ scores
-        blocks = [np.unique(design, axis=0) for design in designs]
-        ends = np.cumsum([*map(len, blocks), *[1] * (classes.shape[1] - 1)])
-        labels = [("chance", item, None) for item in self.items_] + [
-            ("prevalence", None, a) for a in self.attributes_
-        ]
-        return Information(
-            spectrum(matrix, room),
-            dict(zip(labels, np.split(block_diag(*blocks, classes.T), ends), strict=True)),
-        )
-
-# %% ../../nbs/estimators/60_cdm.ipynb #c75cd621
-class _ClassPopulations(_ClassInformation):
-    """A classical model whose people may have the class shares of their group."""
-
-    _groups: ClassGroups | None
-    class_probabilities_: pd.Series
-
-    def _prepare(
-        self,
-        y: TableLike,
-        sample_weight: ArrayLike | None,
-        group: PerPerson | None,
-        covariates: PerPerson | None,
-    ) -> tuple[Sample, list[str]]:
-        self._refuse(covariates)
-        prepared = super()._prepare(y, sample_weight, group, None)
-        if self.predictors_:
-            cell_table(self.q_.to_numpy(), "dina")  # each of these refuses a model that is too large
-            class_features(len(self.attributes_), len(self.predictors_.groups))
-        return prepared
-
-    @staticmethod
-    def _refuse(covariates: PerPerson | None) -> None:
-        if covariates is not None:
-            raise ValueError(
-                "A CDM takes groups but no covariates, as its mastery is all or nothing. Cut the covariate "
-                "into bands and give those as the group, or use a GaPMCDM or a PMCDM."
-            )
-
-    def background(
-        self, people: pd.Index, group: PerPerson | None, covariates: PerPerson | None
-    ) -> Background | None:
-        """The groups of `people` as the fit coded them, or None if none are given."""
-        self._refuse(covariates)
-        return super().background(people, group, None)
-
-    def _given(
-        self, codes: np.ndarray, group: np.ndarray, groups: ClassGroups | None
-    ) -> tuple[Floats, Floats]:
-        priors = self._shares if groups is None else groups.priors(group)
-        return posterior_given(self._chances, self._cells, codes, np.log(priors))
-
-    def _blocks(self, codes: np.ndarray) -> list[slice]:
-        return people_blocks(len(codes), len(self._classes), codes.shape[1])
-
-    def _infer_given(self, codes: np.ndarray, level: float | None, background: Background) -> Inference:
-        mean, log_likelihood = np.empty((len(codes), len(self.attributes_))), np.empty(len(codes))
-        for rows in self._blocks(codes):
-            posterior, log_likelihood[rows] = self._given(codes[rows], background.group[rows], self._groups)
-            mean[rows] = (posterior @ self._classes).clip(0, 1)
-        return self._inference(mean, log_likelihood, level)
-
-    def draw_given(
-        self, codes: np.ndarray, seed: int, background: Background
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """As `draw_posterior`, with the class shares of each person's group."""
-        weights = self._given(codes, background.group, self._groups)[0]
-        return np.broadcast_to(self._classes, (len(codes), *self._classes.shape)), weights
-
-    def _plausible(self, codes: np.ndarray, background: Background | None, n: int, seed: int) -> np.ndarray:
-        if background is None or self._groups is None:
-            return super()._plausible(codes, background, n, seed)
-        rng, draws = np.random.default_rng(seed), np.empty((len(codes), n, len(self.attributes_)))
-        for draw in range(n):
-            groups = self._groups.draw(rng)
-            for rows in self._blocks(codes):
-                weights = self._given(codes[rows], background.group[rows], groups)[0]
-                points = np.broadcast_to(self._classes, (len(weights), *self._classes.shape))
-                draws[rows, draw] = pick(points, weights, rng)
-        return draws
-
-    def _set_tables(self) -> None:
-        super()._set_tables()
-        shares, labels = (
-            self._shares[None] if self._groups is None else self._groups.shares,
-            self.predictors_.groups,
-        )
-        self.group_class_probabilities_ = pd.DataFrame(
-            shares, labels, self.class_probabilities_.index, copy=True
-        )
-        self.group_means_ = pd.DataFrame((shares @ self._classes).clip(0, 1), labels, self.attributes_)
-        self.group_sds_ = (self.group_means_ * (1 - self.group_means_)) ** 0.5
-        self.effects_ = pd.DataFrame(
-            index=pd.Index([], name="covariate"), columns=self.attributes_, dtype=float
-        )
-
-    def _population_tables(self) -> dict[str, pd.DataFrame]:
-        return {} if self._groups is None else {"Share of each group who master": self.group_means_}
-
-    def _read_groups(self, state: dict[str, Any] | None) -> ClassGroups | None:
-        if state is None and not self.predictors_:
-            return None
-        if state is None or self.predictors_.terms or not self.predictors_:
-            raise ValueError("a CDM has no covariates, and a 'population' if and only if it has groups")
-        n, k = len(self.predictors_.groups), len(self.attributes_)
-        shares, errors = (
-            read_array(state, "shares", (n, 2**k), 1e-100, 1),
-            read_array(state, "errors", (n, k, k)),
-        )
-        if np.abs(shares.sum(axis=1) - 1).max() > 1e-9 or (np.linalg.eigvalsh(errors) <= 0).any():
-            raise ValueError("each group's 'shares' must sum to 1, and its 'errors' be positive definite")
-        return ClassGroups(shares, errors, float(read_array(state, "n_parameters", (), 0, shares.size)))
-
-# %% ../../nbs/estimators/60_cdm.ipynb #01350199
-class _ClassResults(_ClassPopulations):
-    """What a classical model shows and saves."""
-
-    def _adopt(
-        self, rule: str, monotone: bool, chances: Floats, shares: Floats, groups: ClassGroups | None
-    ) -> None:
-        self._rule, self._monotone, self._chances, self._shares = rule, monotone, chances, shares
-        self._groups, q = groups, self.q_.to_numpy()
-        self._cells = cell_table(q, rule)[0]
-        self._classes = class_profiles(q.shape[1])
-        self._n_marginal = int(q.sum() + len(q) if rule == "additive" else len(chances)) + len(shares) - 1
-        self.n_parameters_ = self._n_marginal + (0 if groups is None else round(groups.n_parameters))
-        labels = [f"{number:0{q.shape[1]}b}"[::-1] for number in range(len(shares))]
-        self.class_probabilities_ = pd.Series(shares, pd.Index(labels, name="class"), name="probability")
-        self.prevalence_ = pd.Series(shares @ self._classes, self.attributes_, name="prevalence")
-        self.guessing_ = pd.Series(chances[self._cells[:, 0]], self.items_, name="guessing")
-        self.slipping_ = pd.Series(1 - chances[self._cells[:, -1]], self.items_, name="slipping")
-
-    @property
-    def aic_(self) -> float:
-        """Akaike's information criterion. Lower is better."""
-        return self.deviance_ + 2 * self.n_parameters_
-
-    @property
-    def bic_(self) -> float:
-        """The Bayesian information criterion, with the total sample weight as the sample size."""
-        return self.deviance_ + float(np.log(self.total_weight_)) * self.n_parameters_
-
-    def _notes(self) -> dict[str, str]:
-        return {
-            "Rule": CLASSICAL_RULES[self._rule] + (", monotone" if self._monotone else ""),
-            "Parameters": f"{self.n_parameters_:,}",
-            "AIC": f"{self.aic_:,.2f}",
-            "BIC": f"{self.bic_:,.2f}",
-            "Mastered by": ", ".join(f"{name} {share:.0%}" for name, share in self.prevalence_.items()),
-        }
-
-    def _state(self) -> dict[str, Any]:
-        numbers = {"chances": self._chances.tolist(), "shares": self._shares.tolist()}
-        groups = {} if self._groups is None else {"population": self._groups._asdict()}
-        return {"rule": self._rule, "monotone": self._monotone, **numbers, **groups}
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        cells, starts = cell_table(self.q_.to_numpy(), state["rule"])
-        chances = read_array(state, "chances", (int(starts[-1]),), EDGE, 1 - EDGE)
-        shares = read_array(state, "shares", (cells.shape[1],), 1e-100, 1)
-        if abs(shares.sum() - 1) > 1e-9:
-            raise ValueError("'shares' must sum to 1")
-        self._adopt(
-            state["rule"],
-            bool(state["monotone"]),
-            chances,
-            shares,
-            self._read_groups(state.get("population")),
-        )
-
-# %% ../../nbs/estimators/60_cdm.ipynb #e36dab62
-class CDM(_ClassResults):
+# %% ../../nbs/estimators/60_cdm.ipynb #dd60058a
+class CDM(DiagnosisModel):
     """A classical cognitive diagnosis model, in which each attribute is mastered or not.
 
     Besides the attributes of every model, a fit has `aic_`, `bic_`, `n_parameters_`, `class_probabilities_`
@@ -331,6 +92,8 @@ class CDM(_ClassResults):
     `fit(y, group=...)` gives each group its own `group_class_probabilities_`, and `group_means_` is then the
     prevalence in each. `n_parameters_` counts the groups' shares by their effective number.
     """
+
+    score_scale, _check, _estimate = PROBABILITY, _check, _estimate
 
     def __init__(
         self,
@@ -355,54 +118,34 @@ class CDM(_ClassResults):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def _screen(self, responses: Responses, weights: Floats, frequencies: bool) -> list[str]:
-        found, q = super()._screen(responses, weights, frequencies), self.q_.to_numpy()
-        needs = q.sum(axis=1)
-        of_items = int({"additive": needs + 1, "gdina": 2**needs}.get(str(self.rule), 2 * (needs > 0)).sum())
-        n_parameters = of_items + 2 ** q.shape[1] - 1
-        size = weights[responses.codes.max(axis=1) >= 0].sum()
-        if size < max(50, 2 * of_items, n_parameters):
-            found.append(
-                f"The sample is too small for this model: {size:,.0f} people for {n_parameters:,} "
-                "parameters. Probabilities of exactly 0 or 1 are then common, and make the scores look far "
-                "surer than they are. Use more people, or `GaPMCDM` (`--model gapm`), whose prior allows for "
-                "few."
-            )
-        return found
+    def background(
+        self, people: pd.Index, group: PerPerson | None, covariates: PerPerson | None
+    ) -> Background | None:
+        """The groups of `people` as the fit coded them, or None if none are given."""
+        _refuse(covariates)
+        return super().background(people, group, None)
 
-    def _fit(self, codes: NDArray[np.int8], weights: Floats, q: Integers, seed: int) -> Outcome:
-        return self._fit_given(codes, weights, q, seed, None)
+    @property
+    def aic_(self) -> float:
+        """Akaike's information criterion, with sampling weights scaled to a mean of 1. Lower is better."""
+        return self.deviance_ * (self.n_observed_ / self.total_weight_) + 2 * self.n_parameters_
 
-    def _fit_given(
-        self, codes: np.ndarray, weights: np.ndarray, q: np.ndarray, seed: int, background: Background | None
-    ) -> Outcome:
-        n_starts, max_iter = as_count(self.n_starts, "n_starts"), as_count(self.max_iter, "max_iter")
-        if not isinstance(self.tol, Real) or not 0 < self.tol < np.inf:
-            raise ValueError(f"tol must be a positive number; got {self.tol!r}.")
-        if self.monotone not in (True, False):
-            raise ValueError(f"monotone must be True or False; got {self.monotone!r}.")
-        task = codes, weights, q, self.rule, self.monotone, thread_count(self.n_jobs)
-        em, rng = EMStep(*task), np.random.default_rng(seed)
-        with (
-            progress_bar(None, "EM steps", self.progress) as bar,
-            single_threaded_blas(),
-        ):
+    @property
+    def bic_(self) -> float:
+        """The Bayesian information criterion, with the people observed as the sample size."""
+        return self.aic_ + (float(np.log(self.n_observed_)) - 2) * self.n_parameters_
 
-            def step(x: Floats) -> tuple[float, Floats]:
-                bar.update()
-                return em(x)
+    def _choose_backend(self, y: object, grouped: bool) -> tuple[str, str]:
+        return ClassBackend.name, "mastery is all or nothing"
 
-            climbs = (
-                accelerate(step, em.start(rng if i else None), max_iter, self.tol) for i in range(n_starts)
-            )
-            best = max(climbs, key=lambda climb: max(climb.values.values()))
-            (chances, shares), groups, converged = em.parameters(best.point), None, best.converged
-            values = {count: value * weights.sum() for count, value in best.values.items()}
-            if background is not None:
-                chances, shares, groups, later, converged = fit_groups(
-                    *task, background, best.point, max_iter, self.tol, bar.update
-                )
-                values |= {max(best.values) + count: value for count, value in later.items()}
-        self._adopt(self.rule, bool(self.monotone), chances, shares, groups)
-        trace = pd.Series(values, name="log_likelihood").rename_axis("iteration")
-        return Outcome(converged, max(values), trace.to_frame())
+    def _notes(self) -> dict[str, str]:
+        return {
+            "Rule": CLASSICAL_RULES[self.rule_] + ", monotone" * self._backend.fit.monotone,
+            "Parameters": f"{self.n_parameters_:,}",
+            "AIC": f"{self.aic_:,.2f}",
+            "BIC": f"{self.bic_:,.2f}",
+            "Mastered by": ", ".join(f"{name} {share:.0%}" for name, share in self.prevalence_.items()),
+        }
+
+    def _read_backend(self, state: dict[str, Any]) -> Backend:
+        return read_classes(specification(self), state)

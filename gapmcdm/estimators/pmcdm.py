@@ -5,18 +5,20 @@
 # %% auto #0
 __all__ = ['PMCDM']
 
-# %% ../../nbs/estimators/50_pmcdm.ipynb #ebf0171b
+# %% ../../nbs/estimators/50_pmcdm.ipynb #8f378dad
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .anchors import setting
 from .partial_mastery import PartialMasteryModel
 from .protocol import Seed, TableLike
 from ..model.families import parametric_model
 from ..model.items import Model
 
-# %% ../../nbs/estimators/50_pmcdm.ipynb #eb930bd5
+# %% ../../nbs/estimators/50_pmcdm.ipynb #0bdd31e6
 class PMCDM(PartialMasteryModel):
     """A parametric partial-mastery cognitive diagnosis model.
 
@@ -76,20 +78,22 @@ class PMCDM(PartialMasteryModel):
     def _blank(self, q: np.ndarray) -> Model:
         if self.exploratory_ and self.rule in ("dina", "dino", "gdina"):
             raise ValueError(f'rule={self.rule!r} needs a Q-matrix. Give q, or explore with rule="additive".')
-        return parametric_model(q, self._setting("rule"))
+        return parametric_model(q, setting(self, "rule"))
 
-    def _set_tables(self) -> None:
-        super()._set_tables()
+    def _results(self) -> dict[str, Any]:
         copula, attributes = self.parameters_.copula, self.attributes_
-        self.mean_ = pd.Series(copula.mean, attributes, name="mean", copy=True)
-        self.covariance_ = pd.DataFrame(copula.covariance, attributes, attributes)
         none, full = self.parameters_.irf(np.outer([0.0, 1.0], np.ones(len(attributes))))
-        self.guessing_ = pd.Series(none, self.items_, name="guessing")
-        self.slipping_ = pd.Series(1 - full, self.items_, name="slipping")
+        return {
+            "rule_": setting(self, "rule"),
+            "mean_": pd.Series(copula.mean, attributes, name="mean", copy=True),
+            "covariance_": pd.DataFrame(copula.covariance, attributes, attributes),
+            "guessing_": pd.Series(none, self.items_, name="guessing"),
+            "slipping_": pd.Series(1 - full, self.items_, name="slipping"),
+        }
 
     def _notes(self) -> dict[str, str]:
         def listed(values: Iterable[float]) -> str:
             return ", ".join(f"{value:.2f}" for value in values)
 
         population = {"Means of z": listed(self.mean_), "Variances of z": listed(np.diag(self.covariance_))}
-        return {"Rule": self._setting("rule")} | population | super()._notes()
+        return {"Rule": self.rule_} | population | super()._notes()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['sample_for', 'background_of', 'as_fitted']
 
-# %% ../../nbs/estimators/21_samples.ipynb #f47019b6
+# %% ../../nbs/estimators/21_samples.ipynb #639564e9
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, cast
@@ -18,13 +18,11 @@ from gapmcdm.estimators.protocol import (
     FittedModel,
     GroupedModel,
     TableLike,
-    answers_of,
     has_groups,
-    is_bank,
     require_fitted,
 )
 
-# %% ../../nbs/estimators/21_samples.ipynb #a272ff98
+# %% ../../nbs/estimators/21_samples.ipynb #26c52598
 def sample_for(
     model: FittedModel, y: TableLike | Sample, about: Mapping[str, Any] | None = None, *, survey: bool = False
 ) -> Sample:
@@ -32,7 +30,7 @@ def sample_for(
     require_fitted(model)
 
     def read(given: TableLike) -> Responses | Log:
-        return answers_of(model, given) if is_bank(model) else model.encode(given)
+        return getattr(model, "_read", model.encode)(given)  # which may leave a log as it is
 
     fitted = getattr(model, "weight_kind_", None)
     return as_sample(y, about, read, fitted=fitted, survey=survey or has_groups(model))
@@ -42,7 +40,7 @@ def background_of(model: FittedModel, sample: Sample) -> Background | None:
     """The sample's groups and covariates as the fit coded them; None if it has neither."""
     if not sample.known:
         return None
-    if not has_groups(model):
+    if not hasattr(model, "background"):
         return Predictors().encode(sample.people, sample.group, sample.covariates)[0]  # says what is wrong
     return cast(GroupedModel, model).background(sample.people, sample.group, sample.covariates)
 
