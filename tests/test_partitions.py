@@ -1,13 +1,19 @@
 """However a table is cut into parts, it is read, fitted and scored as a whole. Simulated data."""
 
+from argparse import Namespace
+
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from pandas.testing import assert_frame_equal
 from sklearn import config_context
 
 import gapmcdm as gm
+from gapmcdm.command.large import PEOPLE_FLAGS, about_log, log_of
+from gapmcdm.command.large_runs import fit_folder
 from gapmcdm.data.notes import collecting
+from gapmcdm.data.sample import as_sample
 from gapmcdm.estimators.partitions import draw_sample, lazy_scores
 from gapmcdm.simulation import cyclic_q, gapm_truth
 
@@ -178,3 +184,34 @@ def test_a_log_in_parts_describes_its_people(tmp_path):
         log, values, _ = draw_sample(folder, {"group": "school", "sample_weight": "w"}, 0, most=100)
     assert 70 < len(log) < 130 and values["group"].tolist() == PEOPLE.school[log.people].tolist()
     assert values["sample_weight"].tolist() == PEOPLE.w[log.people].tolist()
+
+
+def flags(source, **given):
+    return Namespace(**{"responses": str(source), "log": None, "delimiter": None, "encoding": None} | given)
+
+
+def test_the_flags_name_the_columns_of_a_folder(tmp_path):
+    table = NAMED.join(PEOPLE).rename_axis("nr").reset_index().assign(room=np.arange(len(Y)) // 8, shoe=40)
+    folder, out = save(tmp_path / "y", cut(table, 3)), tmp_path / "out"
+    options = flags(folder, id="nr", drop="sh*", group="school", covariates="age", weight="w", cluster="room")
+    options.conditional, known = True, {"group": PEOPLE.school, "covariates": PEOPLE[["age"]]}
+    found, expected = (gm.GaPMCDM(Q, max_iter=60, random_state=0, n_jobs=1) for _ in range(2))
+    with collecting(), parallel_config(backend="sequential"):
+        sample = fit_folder(found, str(folder), out, ["model.json", "weights.csv"], options)
+        expected.fit(NAMED, sample_weight=PEOPLE.w, **known)
+    assert sample.clustered and sample.weights.tolist() == PEOPLE.w.tolist()
+    same(pd.read_parquet(out / "scores"), expected.transform(NAMED, **known))
+    same(written(gm.load(out / "model.json"), folder, tmp_path), expected.transform(NAMED))
+
+
+def test_the_flags_name_the_columns_of_a_log(tmp_path):
+    rows = LONG.join(PEOPLE.assign(zone=np.arange(len(Y)) // 20, half=np.arange(len(Y)) % 2), on="student")
+    rows.sample(frac=1, random_state=0).to_csv(path := tmp_path / "log.csv", index=False)
+    options = flags(path, log=True, group="school", weight="w", jackknife="zone,half")
+    with collecting():
+        log = log_of(options, Q, allowed=PEOPLE_FLAGS)
+    sample = as_sample(log, about_log(options, log))
+    assert sample.group.tolist() == PEOPLE.school[log.people].tolist() and sample.clustered
+    np.testing.assert_allclose(sample.weights, PEOPLE.w[log.people])
+    with pytest.raises(ValueError, match="'correct' changes within"):
+        about_log(flags(path, group="correct"), log)

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Names', 'wanted_attributes', 'AdaptiveTest']
 
-# %% ../../nbs/assessment/50_adaptive.ipynb #d04d2d02
+# %% ../../nbs/assessment/50_adaptive.ipynb #be01b68c
 import json
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,16 @@ from .policy import Goal, Policy, as_answers
 from .recording import code_of
 from .replay import Replay, find_eligibility, report
 from ..data.arguments import as_count, as_level, as_mastery, as_seed
+from ..data.coding import Coding
+from ..data.names import list_names
+from ..data.notes import collecting, warn
 from ..data.responses import MAX_CELLS
+from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
 from ..estimators.expected import describe_draws, posterior_blocks
 from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
+from ..estimators.samples import sample_for
 
-# %% ../../nbs/assessment/50_adaptive.ipynb #b4bc17da
+# %% ../../nbs/assessment/50_adaptive.ipynb #4f676747
 Names = Hashable | Iterable[Hashable]
 
 
@@ -48,6 +53,24 @@ def _read_eligibility(given: Mapping[Any, float] | pd.Series, items: Places) -> 
             raise ValueError(f"The eligibility of {item!r} must be a probability; got {value!r}.")
         eligibility[items.of(item)] = value
     return eligibility
+
+
+def _check_goal(goal: Goal) -> None:
+    if not (met := goal.settled_by_prior()).any():
+        return
+    remedies = []
+    if replace(goal, standard=None).settled_by_prior().any():
+        remedies.append(
+            "Lower max_sd: it is on the scale of the scores, from 0 to 1, where 0.15 is moderate."
+        )
+    if replace(goal, max_sd=None).settled_by_prior().any():
+        remedies.append(
+            "Raise the confidence, or choose a cut with more of the population on its other side."
+        )
+    warn(
+        f"The prior already meets the stopping rule for {list_names(goal.model.attributes_[met])}, so a "
+        f"test may end without measuring {'them' if met.sum() > 1 else 'it'}. {' '.join(remedies)}"
+    )
 
 
 class _Settings:
@@ -94,12 +117,13 @@ class _Settings:
             as_count(randomesque, "randomesque"),
             None if eligibility is None else _read_eligibility(eligibility, self._items),
         )
+        _check_goal(goal)
         self._areas = [str(area) for area in limits or {}]
         self._seed = as_seed(random_state)
         self._given: dict[int, int] = {}  # the code of each item asked, in order; -1 for a skip
         self._next: tuple[int, str] | None = None
 
-# %% ../../nbs/assessment/50_adaptive.ipynb #793e75eb
+# %% ../../nbs/assessment/50_adaptive.ipynb #d20820ee
 class _Asking(_Settings):
     def _codes(self) -> np.ndarray:
         codes = np.full((1, len(self._items.names)), -1, dtype=np.int8)
@@ -127,7 +151,8 @@ class _Asking(_Settings):
         item : label
             Usually that of `next_item`, but any item that has not been asked will do.
         response : number, text or None
-            As in the `y` of the fit, or as the person gave it. None or NaN is a skip.
+            As in the `y` of the fit, or as the person gave it. None or NaN is a skip. An answer that is none
+            of a keyed item's options is refused.
         raw : bool, optional
             Whether a number is the answer as given, before any key, cut or reversal of `read_responses`.
             It is needed only where a number could be either, and a warning then says so.
@@ -163,7 +188,8 @@ class _Asking(_Settings):
         """The responses so far, in the order asked and in the model's coding. A skip is NaN."""
         lowest = self.model.steps_.lowest
         values = [np.nan if code < 0 else code + int(lowest[j]) for j, code in self._given.items()]
-        return pd.Series(values, self.model.items_[list(self._given)], np.float64, "response")
+        answers = pd.Series(values, self.model.items_[list(self._given)], np.float64, "response")
+        return Coding({}).mark(answers)  # so that `transform` does not code them again
 
     def posterior(self, level: float = 0.95) -> pd.DataFrame:
         """Attributes by `mean`, `sd`, `lower` and `upper`: what `model.posterior` makes of the answers."""
@@ -187,7 +213,7 @@ class _Asking(_Settings):
     def __repr__(self) -> str:
         return f"<AdaptiveTest: {len(self._given)} of at most {self._policy.blueprint.length} items asked>"
 
-# %% ../../nbs/assessment/50_adaptive.ipynb #9a101546
+# %% ../../nbs/assessment/50_adaptive.ipynb #8090f1fa
 _STATE_FORMAT = 1
 
 
@@ -196,6 +222,26 @@ def _fingerprint(model: FittedModel) -> list[float]:
     levels = [0.0, 1.0] if model.score_scale.binary else [0.3, 0.7]
     pi = model.step_probabilities(np.outer(levels, np.ones(len(model.attributes_))))
     return [zlib.crc32(names), *(pi @ np.linspace(1, 2, pi.shape[1])).round(8).tolist()]
+
+
+def _population(model: FittedModel) -> list[float]:
+    tables = [getattr(model, name, None) for name in ("correlation_", "group_means_", "group_sds_")]
+    values = [np.nan_to_num(np.ravel(0.0 if table is None else table)) for table in tables]
+    return [round(float(part @ np.linspace(1, 2, len(part))), 8) for part in values]
+
+
+def _check_model(state: dict[str, Any], model: FittedModel) -> None:
+    """Refuse another model than that of the `state`. An old state has no record of the population."""
+    ours = {"model": _fingerprint(model)} | (
+        {"population": _population(model)} if "population" in state else {}
+    )
+    if not all(np.allclose(state[name], sums, rtol=0, atol=1e-6) for name, sums in ours.items()):
+        raise ValueError("it was begun with another model, and needs that one")
+    if "population" not in state and getattr(model, "drift_", None) is not None:
+        warn(
+            "This test was saved without a record of its model's population, and this model is linked. If "
+            "the test was begun with the anchor, its scores will shift: continue it with that model."
+        )
 
 
 def _plain(names: Iterable[Hashable]) -> list[str | int]:
@@ -234,6 +280,7 @@ class _Saving(_Asking):
             [*_plain([names[j]]), None if c < 0 else c + int(lowest[j])] for j, c in self._given.items()
         ]
         head = {"package": "gapmcdm", "adaptive_test": _STATE_FORMAT, "model": _fingerprint(self.model)}
+        head["population"] = _population(self.model)
         return json.dumps(
             head | {"settings": self._plain_settings(), "answers": answers}, separators=(",", ":")
         )
@@ -246,9 +293,9 @@ class _Saving(_Asking):
             state = json.loads(text)
             if state["adaptive_test"] != _STATE_FORMAT:
                 raise ValueError(f"its format is {state['adaptive_test']!r}, which needs a newer gapmcdm")
-            if not np.allclose(state["model"], _fingerprint(model), rtol=0, atol=1e-6):
-                raise ValueError("it was begun with another model, and needs that one")
-            test = cls(model, **state["settings"])
+            _check_model(state, model)
+            with collecting():  # what is wrong with the settings was said when the test was made
+                test = cls(model, **state["settings"])
             for item, response in state["answers"]:
                 test.record(item, response, raw=False)
         except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
@@ -258,20 +305,22 @@ class _Saving(_Asking):
             ) from None
         return test
 
-# %% ../../nbs/assessment/50_adaptive.ipynb #d7c39cbf
+# %% ../../nbs/assessment/50_adaptive.ipynb #84a630b6
 class _Simulating(_Saving):
     def _people(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         u = self.model.draw_population(as_count(n, "n", high=MAX_CELLS // 10 // len(self._items.names)), rng)
         parts = np.array_split(u, 1 + len(u) // 1000)
         return np.vstack([self.model.draw_answers(part, rng) for part in parts]).astype(np.int8), u
 
+    @about_people
     def simulate(
         self,
-        y: TableLike | None = None,
+        y: TableLike | Sample | None = None,
         *,
         n: int = 1000,
         mastery: TableLike | None = None,
         random_state: Seed = 0,
+        **about: Unpack[AboutPeople],
     ) -> Replay:
         """Give the test to many people, each from the start, and report its error, length and exposure.
 
@@ -285,6 +334,12 @@ class _Simulating(_Saving):
             The true mastery of the people in `y`, row by row. The default is their scores from all of `y`.
         random_state : int or Generator, optional
             The seed of the simulated people, and of the control of exposure.
+        sample_weight : array or column, optional
+            A weight for each person in `y`. The error, the mean length and the exposure are then weighted.
+        group, covariates : optional
+            They change nothing, since a test starts everybody from the same prior.
+        cluster, replicate_weights, replicate_scale : optional
+            They change nothing, since the result has no standard errors.
 
         Returns
         -------
@@ -297,18 +352,23 @@ class _Simulating(_Saving):
         5.0
         """
         rng = np.random.default_rng(as_seed(random_state))
+        if y is None and about:
+            raise ValueError(f"{', '.join(about)} describes the people of y. Give y too, or leave it out.")
         if y is None and mastery is None:
             answers, u = self._people(n, rng)
             return report(self._policy, answers, pd.RangeIndex(n), u, rng)
         if y is None or isinstance(y, int):
             raise ValueError("y must be a table of answers. For simulated people, give only n, as in n=500.")
-        responses, truth = self.model.encode(y), None
+        sample, truth = sample_for(self.model, y, about), None
+        responses = sample.responses
+        unused(about, ("group", "covariates"), "An adaptive test starts everybody from the same prior")
+        unused(about, DESIGN, "A simulation of an adaptive test reports no standard errors")
         if mastery is not None:
             truth, rows = as_mastery(mastery, self.model.attributes_)
             labelled = rows is not None and not isinstance(rows, pd.RangeIndex)
             if len(truth) != len(responses.people) or labelled and not responses.people.equals(rows):
                 raise ValueError("mastery needs a row for each person in y, in the same order.")
-        return report(self._policy, responses.codes, responses.people, truth, rng)
+        return report(self._policy, responses.codes, responses.people, truth, rng, sample)
 
     def limit_exposure(self, rate: float, *, n: int = 2000, random_state: Seed = 0) -> Self:
         """A new test with these settings, in which no item goes to more than a given share of people.

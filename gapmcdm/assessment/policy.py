@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['as_answers', 'Goal', 'lottery', 'Policy']
 
-# %% ../../nbs/assessment/40_policy.ipynb #b93f4b16
+# %% ../../nbs/assessment/40_policy.ipynb #97cb2050
 from dataclasses import dataclass
 from itertools import islice
 
@@ -16,13 +16,18 @@ from .content import Blueprint
 from .decisions import Standard
 from .selection import distinct_rows, item_gains, own_draws
 from ..data.responses import Responses
+from ..estimators.expected import posterior_blocks
 from ..estimators.protocol import FittedModel
 
-# %% ../../nbs/assessment/40_policy.ipynb #602622f3
+# %% ../../nbs/assessment/40_policy.ipynb #b1eec85c
 def as_answers(model: FittedModel, codes: np.ndarray, people: pd.Index | None = None) -> Responses:
     """`codes` back on the items' own scales, for the model's scoring methods."""
     values = np.where(codes < 0, codes, codes + model.steps_.lowest).astype(np.int8)
     return Responses(values, pd.RangeIndex(len(codes)) if people is None else people, model.items_, True)
+
+
+def _sd(u: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.sqrt(weights[:, None] @ (u - weights[:, None] @ u) ** 2)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,15 @@ class Goal:
             found &= np.maximum(probability, 1 - probability) < needed - margin
         return found
 
+    def settled_by_prior(self) -> np.ndarray:
+        """Which of the wanted attributes meet the stopping rule before any answer."""
+        model, standard = self.model, self.standard
+        if self.max_sd is None and standard is None:
+            return np.zeros_like(self.wanted)
+        _, u, weights = next(posterior_blocks(model, np.full((1, len(model.items_)), -1, np.int8)))
+        probability = None if standard is None else (weights[:, None] @ standard.met(model, u))[:, 0]
+        return self.wanted & ~self._unsettled(_sd(u, weights), probability)[0]
+
     def assess(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each person's gains, (n, J), and whether all of their attributes are settled."""
         model, standard = self.model, self.standard
@@ -51,7 +65,7 @@ class Goal:
         gains, settled = np.empty(distinct.shape), np.empty(len(distinct), dtype=bool)
         for rows, u, weights in own_draws(model, distinct):
             block, met = distinct[rows], None if standard is None else standard.met(model, u)
-            sd = np.sqrt(weights[:, None] @ (u - weights[:, None] @ u) ** 2)[:, 0]
+            sd = _sd(u, weights)
             probability = None if met is None else (weights[:, None] @ met)[:, 0]
             near = (block.max(axis=1) >= 0) & ~self._unsettled(sd, probability, rough=True).any(axis=1)
             rough = near.any() and not model.score_scale.binary  # the sums of a classical model are exact

@@ -5,32 +5,85 @@
 # %% auto #0
 __all__ = ['code_of']
 
-# %% ../../nbs/assessment/46_recording.ipynb #e3452c86
+# %% ../../nbs/assessment/46_recording.ipynb #f9819641
 from dataclasses import replace
+from string import ascii_letters
 
 import numpy as np
 import pandas as pd
 
-from ..data.coding import Rule
+from ..data.coding import Coding, Rule
+from ..data.names import list_names
 from ..data.notes import warn
 from ..data.responses import Responses
 from ..estimators.protocol import FittedModel
 from ..files.advice import Column
+from ..files.columns import meaning
+from ..files.keys import is_option
 from ..files.layouts import Answers
-from ..files.rescoring import widened
-from ..files.scoring import apply_rules
-from ..files.tables import from_frame
+from ..files.rescoring import coding_of, raw_by_default, widened
+from ..files.scoring import answered, apply_rules
+from ..files.tables import BINARY_WORDS, from_frame
 
-# %% ../../nbs/assessment/46_recording.ipynb #eb40e188
+# %% ../../nbs/assessment/46_recording.ipynb #514108b4
+def _with_options(rule: Rule, coding: Coding) -> Rule:
+    """`rule` with the letters that could be options, if its key is a letter and the fit recorded none."""
+    if (
+        rule.options
+        or not rule.right
+        or not all(len(key) == 1 and key in ascii_letters for key in rule.right)
+    ):
+        return rule
+    keys = {key.upper() for other in coding.rules.values() for key in other.right if len(key) == 1}
+    return replace(rule, options=tuple(sorted({*filter(str.isalpha, keys), *"ABCDEFGHIJ"})))
+
+
+def _check_option(column: Column, rule: Rule) -> None:
+    marks = all(len(option) == 1 for option in rule.options)
+    words = all(isinstance(meaning(option), str) for option in rule.options)
+    for text in answered(column, rule).texts.values() if rule.options else ():
+        if not is_option(text, rule.options) and (marks or words and isinstance(meaning(text), float)):
+            raise ValueError(
+                f"{text!r} is not an option of {column.name!r}, whose options are "
+                f"{list_names(rule.options, 12)}. Give one of those, or None for a skip, or the score 0 or 1 "
+                "with raw=False."
+            )
+
+
 def _by_rule(item: str, response: object, rule: Rule) -> float:
     """What the fit's `rule` makes of a raw `response`; NaN if it means no answer."""
     table = replace(from_frame(pd.DataFrame({item: [response]})), lines=np.zeros(1, int))
-    answers = Answers(table, [0], [item], pd.RangeIndex(1), None)
-    return float(apply_rules([Column.of(answers, 0)], [widened(rule)])[0, 0])
+    column = Column.of(Answers(table, [0], [item], pd.RangeIndex(1), None), 0)
+    _check_option(column, rule)
+    return float(apply_rules([column], [widened(rule)])[0, 0])
 
 
-def _value(item: str, response: object, rule: Rule, categories: range, raw: bool | None) -> float:
-    """The `response` on the scale of the model's `categories`."""
+def _either(item: str, number: float, rule: Rule, as_raw: bool) -> float:
+    """The code of a `number` that could be one already, with a warning if it matters."""
+    if rule.right and all(isinstance(meaning(key), str) for key in rule.right):
+        warn(
+            f"The key of {item!r} is not a number, so {number:g} was taken as the score: "
+            f"{'right' if number else 'wrong'}. If it is the number of an option, the scores will be "
+            "wrong: give the option itself. If it is the score, use raw=False."
+        )
+        return number
+    try:
+        other = _by_rule(item, number, rule)
+    except ValueError:  # it cannot be a raw answer
+        return number
+    if other != number:
+        warn(
+            f"The fit recoded {item!r} ({rule}), and {number:g} was taken as "
+            f"{'the answer as given' if as_raw else 'already recoded'}. If it is not, the scores will be "
+            "wrong. Use raw=True for the answer as given, and raw=False for the code."
+        )
+    return other if as_raw else number
+
+
+def _value(
+    item: str, response: object, rule: Rule, categories: range, raw: bool | None, as_raw: bool = False
+) -> float:
+    """The `response` on the scale of the model's `categories`. With `as_raw`, a doubtful number is raw."""
     if isinstance(response, bool | np.bool_) and not raw:
         return float(response)
     if not isinstance(response, int | float | np.number):
@@ -41,22 +94,9 @@ def _value(item: str, response: object, rule: Rule, categories: range, raw: bool
         return float(response)
     if raw or response not in categories:
         return _by_rule(item, response, rule)
-    try:
-        other = (
-            _by_rule(item, response, rule)
-            if not rule.right or any(map(str.isdigit, rule.right))
-            else response
-        )
-    except ValueError:  # it cannot be a raw answer
-        other = response
-    if other != response:
-        warn(
-            f"The fit recoded {item!r} ({rule}), and {response} was taken as already recoded. If it is the "
-            "answer as given, the scores will be wrong: use raw=True. If it is the code, use raw=False."
-        )
-    return float(response)
+    return _either(item, float(response), rule, as_raw)
 
-# %% ../../nbs/assessment/46_recording.ipynb #b3b263f8
+# %% ../../nbs/assessment/46_recording.ipynb #efb07f93
 def code_of(model: FittedModel, j: int, response: object, raw: bool | None) -> int:
     """The category, counted from 0, of a `response` to item `j`; -1 for a skip."""
     steps = model.steps_
@@ -68,8 +108,10 @@ def code_of(model: FittedModel, j: int, response: object, raw: bool | None) -> i
         raise ValueError(f"The response to {item!r} must be one number or text, or None; got {response!r}.")
     if pd.isna(response):
         return -1
-    rule = getattr(getattr(model, "coding_", None), "rules", {}).get(item) or Rule()
-    value = _value(item, response, rule, categories, raw)
+    text = isinstance(response, str) and meaning(response) not in BINARY_WORDS
+    coding = coding_of(model) if text else getattr(model, "coding_", None) or Coding({})
+    rule = _with_options(coding.rules.get(item) or Rule(), coding)
+    value = _value(item, response, rule, categories, raw, raw_by_default(coding.rules.values(), named=False))
     if np.isnan(value):
         return -1
     if value in categories:

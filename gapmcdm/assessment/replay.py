@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = ['replay', 'Replay', 'report', 'find_eligibility']
 
-# %% ../../nbs/assessment/44_replay.ipynb #c12e3fa8
+# %% ../../nbs/assessment/44_replay.ipynb #ba290480
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .policy import Policy, as_answers, lottery
 from ..data.notes import warn
+from ..data.sample import Sample
 from ..estimators.summary import Summary
 
 # %% ../../nbs/assessment/44_replay.ipynb #86cc2793
@@ -35,12 +37,13 @@ def replay(
             active, position = active[[item >= 0 for item, _ in found]], position + 1
     return codes, order[:, : (order >= 0).sum(axis=1).max()], reasons
 
-# %% ../../nbs/assessment/44_replay.ipynb #6e8f20d6
-def _overlap(asked: np.ndarray) -> float:
-    counts = asked.sum(axis=0)
-    return float(counts @ (counts - 1) / max((len(asked) - 1) * counts.sum(), 1))
+# %% ../../nbs/assessment/44_replay.ipynb #0fdbabcd
+def _overlap(asked: np.ndarray, weights: np.ndarray, own: np.ndarray) -> float:
+    """`own` is the part of a row's weight that is one person: 1 of a count, or all of a sampling weight."""
+    shared = np.sum((weights @ asked) ** 2 - (weights * own) @ asked)
+    return float(shared / max((weights * (weights.sum() - own)) @ asked.sum(axis=1), 1e-12))
 
-# %% ../../nbs/assessment/44_replay.ipynb #e727be1c
+# %% ../../nbs/assessment/44_replay.ipynb #ae183820
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay:
     """How an adaptive test went for many people."""
@@ -54,12 +57,17 @@ class Replay:
     scores: pd.DataFrame  # people x attributes
     reference: pd.DataFrame  # the true mastery if `truth_known`; if not, the scores from all answers
     truth_known: bool
+    weights: np.ndarray | None = None  # each person's, in the means and shares
 
     def _summary(self) -> Summary:
-        reasons = self.stop_reason.value_counts(normalize=True)
+        weights = pd.Series(1.0 if self.weights is None else self.weights, range(len(self.length)))
+        reasons = (
+            (weights / weights.sum()).groupby(self.stop_reason.to_numpy()).sum().sort_values(ascending=False)
+        )
+        length = np.average(self.length, weights=weights)
         facts = {
             "People": f"{len(self.length):,}",
-            "Length": f"{self.length.mean():.1f} on average, from {self.length.min()} to {self.length.max()}",
+            "Length": f"{length:.1f} on average, from {self.length.min()} to {self.length.max()}",
             "Ended by": ", ".join(f"{reason} {share:.0%}" for reason, share in reasons.items()),
             "Highest exposure": f"{self.exposure.max():.0%}",
             "Items used": f"{(self.exposure > 0).sum():,} of {len(self.exposure):,}",
@@ -74,13 +82,14 @@ class Replay:
     def _repr_html_(self) -> str:
         return self._summary()._repr_html_()
 
-# %% ../../nbs/assessment/44_replay.ipynb #4db49344
+# %% ../../nbs/assessment/44_replay.ipynb #3d1f7c7e
 def report(
     policy: Policy,
     answers: np.ndarray,
     people: pd.Index,
     mastery: np.ndarray | None,
     rng: np.random.Generator,
+    sample: Sample | None = None,  # for its weights
 ) -> Replay:
     """Replay the `answers`, and compare the results with `mastery` or else with those of all answers."""
     model, standard = policy.goal.model, policy.goal.standard
@@ -90,34 +99,38 @@ def report(
     reference = (
         model.posterior(as_answers(model, answers, people))["mean"].to_numpy() if mastery is None else mastery
     )
+    weights = np.ones(len(answers)) if sample is None else sample.counts
+    mean = partial(np.average, axis=0, weights=weights)
     with np.errstate(invalid="ignore", divide="ignore"):  # undefined if the scores do not vary
-        ours, theirs = ((part - part.mean(axis=0)) / part.std(axis=0) for part in (scores, reference))
+        ours, theirs = (part - mean(part) for part in (scores, reference))
+        correlation = mean(ours * theirs) / np.sqrt(mean(ours**2) * mean(theirs**2))
     error = {
-        "rmse": np.sqrt(((scores - reference) ** 2).mean(axis=0)),
-        "bias": (scores - reference).mean(axis=0),
-        "correlation": (ours * theirs).mean(axis=0),
-        "sd": np.sqrt((posterior["sd"].to_numpy() ** 2).mean(axis=0)),
+        "rmse": np.sqrt(mean((scores - reference) ** 2)),
+        "bias": mean(scores - reference),
+        "correlation": correlation,
+        "sd": np.sqrt(mean(posterior["sd"].to_numpy() ** 2)),
     }
     if standard is not None:
         probability = standard.probability(model, codes)
         side = (
             standard.probability(model, answers) >= 0.5 if mastery is None else standard.met(model, mastery)
         )
-        error["agreement"] = ((probability >= 0.5) == side).mean(axis=0)
-        error["undecided"] = (standard.decide(probability, codes) == "undecided").mean(axis=0)
+        error["agreement"] = mean((probability >= 0.5) == side)
+        error["undecided"] = mean(standard.decide(probability, codes) == "undecided")
     asked, names = codes >= 0, np.append(model.items_.to_numpy(dtype=object), [None])
     return Replay(
         pd.DataFrame(error, model.attributes_),
         pd.Series(asked.sum(axis=1), people, name="length"),
         pd.Series(reasons, people, name="stop_reason"),
-        pd.Series(asked.mean(axis=0), model.items_, name="exposure"),
-        _overlap(asked),
+        pd.Series(mean(asked), model.items_, name="exposure"),
+        _overlap(asked, weights, np.ones(len(asked)) if sample is None or sample.counted else weights),
         pd.DataFrame(
             names[order], people, pd.RangeIndex(1, order.shape[1] + 1, name="position"), dtype=object
         ),
         pd.DataFrame(scores, people, model.attributes_),
         pd.DataFrame(reference, people, model.attributes_),
         mastery is not None,
+        weights,
     )
 
 # %% ../../nbs/assessment/44_replay.ipynb #f6653bb4

@@ -6,7 +6,7 @@
 __all__ = ['MAX_ATTRIBUTES', 'MAX_ITEMS', 'MAX_CELLS', 'Tabular', 'check_size', 'Responses', 'from_records', 'as_frame',
            'as_numbers', 'row_blocks', 'as_responses', 'align_items']
 
-# %% ../../nbs/data/20_responses.ipynb #b91484ef
+# %% ../../nbs/data/20_responses.ipynb #0d19b8af
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -16,9 +16,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
-from .coding import Coding, Rule
+from .coding import Coding, Rule, lost_reversals
 from .log import Log
 from .names import PERSON_TITLE, check_unique, has_names, list_names, name_key, name_keys
+from .notes import warn
 
 # %% ../../nbs/data/20_responses.ipynb #96f317bc
 MAX_ATTRIBUTES = 30
@@ -202,7 +203,7 @@ def _out_of_scale(column: pd.Series, row: int, highest: int) -> ValueError:
         f"{value:.12g} for person {list_names([column.index[row]])}. {remedy}"
     )
 
-# %% ../../nbs/data/20_responses.ipynb #d1ef6fe2
+# %% ../../nbs/data/20_responses.ipynb #c30c84ac
 def _spread(log: Log) -> Responses:
     "A log as a table of people by items."
     n_people, n_items = len(log.people), len(log.items)
@@ -246,6 +247,12 @@ def as_responses(
     check_unique(items, "the items of the responses")
     remedy = "Move an id column to the index and drop other extras; `read_responses` can score text answers."
     remedy += " If there is a row for each answer, use `read_log`."
+    if isinstance(y, pd.DataFrame) and (lost := lost_reversals(y)):
+        warn(
+            f"`read_responses` reversed {list_names(lost)} in these answers, but the table has lost that "
+            "record, as it does in a merge, join or concat. A model fitted to it will not reverse them in "
+            "new answers. Restore it with `merged.attrs = y.attrs`, where `y` is the table as it was read."
+        )
     frame, coding = _with_coding(frame, Coding.of(y))
     frame = as_numbers(frame, "the responses", remedy)
     codes = np.empty(frame.shape, np.int8)

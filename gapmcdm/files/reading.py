@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fitted', 'read_described', 'read_responses', 'read_q']
 
-# %% ../../nbs/files/70_reading.ipynb #208ea7d7
+# %% ../../nbs/files/70_reading.ipynb #fe4e7dcf
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ..data.coding import Coding, Rule
+from ..data.coding import Coding, Rule, remember_reversals
 from ..data.names import SKILL_TITLE, ReadingNote, check_unique, has_names, list_names, name_key
 from ..data.notes import warn
 from ..data.qmatrix import match_q
@@ -30,20 +30,20 @@ from gapmcdm.files.columns import (
     select_columns,
 )
 from .headers import is_answer, read_table
-from .keys import Key
+from .keys import Key, with_options
 from .layouts import Answers, without_spacers
 from .long import from_long, long_columns
 from .messages import Source, naming, option
 from .platforms import recognise
 from .q_forms import q_from_table, without_false_header
 from .repeats import Repeats, time_column
-from .rescoring import already_scored, widened
+from .rescoring import already_scored, coding_of, widened
 from .rules import ScoringOptions, make_rules
-from .scoring import apply_rules
+from .scoring import answered, apply_rules
 from .tables import Table
 from .wide import from_wide
 
-# %% ../../nbs/files/70_reading.ipynb #34b84f09
+# %% ../../nbs/files/70_reading.ipynb #6cda664a
 class Fitted(Protocol):
     "A fitted model, as far as reading goes."
 
@@ -109,11 +109,16 @@ def _score(answers: Answers, labels: pd.Index, scoring: ScoringOptions, like: Co
             f"background variable. If it is no item, use {option('drop', list(answers.doubtful))}. If it is "
             f"one, give its full name in {option('items')}."
         )
-    rules = [old or rule for rule, old in zip(rules, inherited, strict=True)] if scored else rules
+    if scored:
+        rules = [old or rule for rule, old in zip(rules, inherited, strict=True)]
+    elif scoring.recodes or not like:
+        rules = with_options(list(map(answered, columns, rules)), rules)
     coding = Coding(
         dict(zip(map(str, labels), rules, strict=True)), named, answers.titles, answers.id, answers.left_out
     )
-    return coding.mark(pd.DataFrame(codes, answers.people, labels, copy=False))
+    frame = coding.mark(pd.DataFrame(codes, answers.people, labels, copy=False))
+    remember_reversals(frame, coding)
+    return frame
 
 
 def _as_given(table: Table, source: Source) -> Table:
@@ -124,7 +129,7 @@ def _as_given(table: Table, source: Source) -> Table:
 
 
 def _coding_of(like: Fitted | Coding | None) -> Coding | None:
-    coding = getattr(like, "coding_", like)
+    coding = coding_of(like) if hasattr(like, "coding_") else like
     if coding is not None and not isinstance(coding, Coding):
         raise ValueError(f"`like=` takes a fitted model, got {type(like).__name__}. Fit it, or load one.")
     return coding
