@@ -1,9 +1,11 @@
-"""Faults of the machine: Ctrl-C while compiling, a damaged or unwritable cache, and limits on memory."""
+"""Faults of the machine: Ctrl-C while compiling, a faulty cache, a changed numba, and limits on memory."""
 
 import errno
 import os
 import runpy
 import signal
+import subprocess
+import sys
 import threading
 from contextlib import contextmanager
 
@@ -11,7 +13,7 @@ import numba
 import numpy as np
 import pytest
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 
 from gapmcdm.engine.runtime import memory
 from gapmcdm.engine.runtime.threads import finish_task, map_threads, run_together, take_task
@@ -78,6 +80,54 @@ def test_a_failed_save_never_brings_back_the_code_for_other_types(fresh, tmp_pat
     with full_disk(monkeypatch, ".nbc"):
         assert fresh()(0.5) == 1.5
     assert fresh()(0.5) == 1.5
+
+
+def test_code_for_another_processor_is_compiled_again(fresh, tmp_path, monkeypatch):
+    """Two processors both take the first file. One writes the index last, and the other the code."""
+    assert not loads_from_cache(fresh())
+    (index,) = tmp_path.rglob("*.nbi")
+    ours = index.read_bytes()
+    index.unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr(JITCPUCodegen, "magic_tuple", lambda _: ("x86_64", "another", "+wider"))
+        assert not loads_from_cache(fresh())
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
+    index.write_bytes(ours)
+    assert not loads_from_cache(fresh())
+    assert loads_from_cache(fresh())
+
+
+def after(change, tmp_path, **environment):
+    """Change numba in a new process, and then compile and run kernels that use vectors and each other."""
+    script = f"""
+import sys, numba, numpy as np
+from numba.core import caching, codegen, compiler, registry
+numba.njit(lambda: 0)()
+{change}
+from gapmcdm.engine.runtime.vectors import exp, kernel, load, store, zeros
+square = kernel(lambda x: x * x)
+values = zeros(1) + 3
+kernel(lambda a: store(exp(load(a, 0) - square(2.0)), a, 0))(values)
+print(values[0, 0])
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)} | environment
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=environment)
+
+
+def test_kernels_compile_plainly_when_a_private_part_of_numba_is_gone(tmp_path):
+    done = after("del caching.CompileResultCacheImpl", tmp_path)
+    assert done.stderr.count("compiled anew in every process") == 1 and not done.returncode, done.stderr
+    assert float(done.stdout) == pytest.approx(np.exp(-1), rel=1e-4)
+
+
+def test_a_private_part_of_numba_that_has_changed_is_named(tmp_path):
+    last = after("compiler.compile_extra = lambda function: None", tmp_path).stderr.splitlines()[-1]
+    assert last.startswith(f"ImportError: numba {numba.__version__} could not") and "pip install" in last
+
+
+def test_a_disabled_compiler_is_named(tmp_path):
+    last = after("", tmp_path, NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
+    assert last.startswith("ImportError") and "NUMBA_DISABLE_JIT" in last and "Unset" in last
 
 
 @pytest.fixture

@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['contrasts', 'practice', 'write_profiles']
 
-# %% ../../nbs/display/72_profiles.ipynb #c6e76621
+# %% ../../nbs/display/72_profiles.ipynb #7c4938fb
 import os
-import warnings
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,8 +18,8 @@ from jinja2 import Environment
 from ..assessment.growth import Growth, growth, waves_holding
 from ..data.arguments import as_count, as_level
 from ..data.log import Log
-from ..data.names import DataWarning, list_names, name_keys
-from ..data.notes import warn
+from ..data.names import list_names, name_keys
+from ..data.notes import collecting, warn
 from ..data.responses import Responses
 from .folders import file_names, id_text, write_pages
 from .wording import Wording, WordingLike, as_wording
@@ -236,7 +235,7 @@ class _Writer:
             parts=self.parts(person),
         )
 
-# %% ../../nbs/display/72_profiles.ipynb #5b8d2f32
+# %% ../../nbs/display/72_profiles.ipynb #1e8e3ab7
 def _warn_of_mix_ups(model: FittedModel, wording: Wording, ids: pd.Index, others: set[str]) -> None:
     for kind, known in ("attributes", model.attributes_), ("items", model.items_):
         if unknown := sorted(set(wording.names[kind]) - set(name_keys(known))):
@@ -312,7 +311,7 @@ def write_profiles(
     measured = responses.measures(model.q_)
     marks = np.zeros(measured.shape, dtype=int)
     if words.texts["marks"] and hasattr(model, "expected_scores"):
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # `posterior` has given them
+        with collecting():  # `posterior` has given its warnings
             marks = _hundredths(model.expected_scores(y))
     changes = np.full(measured.shape, "")
     if waves is not None:

@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['Source', 'FORMATS', 'option', 'naming', 'LimitError', 'parsing', 'optional_module', 'choose_sheet']
 
-# %% ../../nbs/files/12_messages.ipynb #ac6a74a2
+# %% ../../nbs/files/12_messages.ipynb #e23c6d42
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -16,6 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import IO, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..data.names import list_names, name_key
@@ -33,7 +33,7 @@ def option(name: str, value: object = ...) -> str:
     text = text if re.fullmatch(r"[\w.,-]+", text) else f'"{text}"'
     return f"`{name}={value!r}` (`{flag}{'=' if text.startswith('-') else ' '}{text}`)"
 
-# %% ../../nbs/files/12_messages.ipynb #e1bf1a69
+# %% ../../nbs/files/12_messages.ipynb #b20bf527
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
 
 
@@ -63,9 +63,8 @@ _DAMAGED = "It may be damaged, cut short or locked with a password: save a fresh
 
 @contextmanager
 def parsing(kind: str, advice: str = _DAMAGED) -> Iterator[None]:
-    "Turn a library's failure into a plain error, and hide its remarks on styles and classes."
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    "Turn a library's failure into a plain error."
+    with np.errstate(all="ignore"):  # R, SAS and Stata write missing values as NaNs that make NumPy warn
         try:
             yield
         except (MemoryError, ImportError, LimitError):

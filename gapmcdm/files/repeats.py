@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['ORDER_TITLE', 'TIME_TITLE', 'column_times', 'time_column', 'Repeats', 'pick']
 
-# %% ../../nbs/files/38_repeats.ipynb #24c7494f
+# %% ../../nbs/files/38_repeats.ipynb #f3e08beb
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +18,7 @@ from .columns import column_names, meaning
 from .messages import option
 from .tables import MISSING_WORDS, Table, parse_number
 
-# %% ../../nbs/files/38_repeats.ipynb #6216b7a6
+# %% ../../nbs/files/38_repeats.ipynb #ae410fb6
 ORDER_TITLE = re.compile(
     r"(order|sequence|seq|attempt|trial|try|occasion|wave|visit|session)([ _.]?(id|no\.?|nr|num|number"
     r"|index))?"
@@ -28,6 +27,8 @@ TIME_TITLE = re.compile(
     r"(.*[ _.])?(date(time)?|time(stamp)?|ts)|(start|end|submit|creat|complet|answer|updat"
     r"|finish)\w*([ _](on|at))?"
 )
+# A name such as CST stands for several zones, so pandas warns of it or refuses it. The clock time is used.
+_ZONE_NAME = re.compile(r"(:\d\d(?:\.\d+)?(?: ?[AaPp][Mm])?) +(?!OCT\b|SEPT\b)(?:[A-Z]{1,4}T|MSK|ME[SZ]Z?)\b")
 _NUMERIC_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-]\d{2,4}\b.*")
 
 
@@ -38,13 +39,13 @@ def _times(texts: np.ndarray, day_first: bool) -> np.ndarray:
         return numbers
     dates = pd.Series(texts, dtype=object).str.replace(r"(?:GMT|UTC)([+-]\d)", r"\1", regex=True)
     dates = dates.where(dates.str.contains(r"\d[\W_]+\w+[\W_]+\d|\d:\d", regex=True))
-    with warnings.catch_warnings(action="ignore"):  # about the names of time zones
-        times = pd.to_datetime(dates, format="ISO8601", errors="coerce", utc=True)
-        for swap in True, False:
-            left = times.isna() & dates.notna() & (dates.str.match(r"\d{4}", na=False) != swap)
-            if left.any():
-                options = {"format": "mixed", "errors": "coerce", "utc": True, "dayfirst": day_first and swap}
-                times = times.where(~left, pd.to_datetime(dates[left], **options))
+    dates = dates.str.replace(_ZONE_NAME, r"\1", regex=True)
+    times = pd.to_datetime(dates, format="ISO8601", errors="coerce", utc=True)
+    for swap in True, False:
+        left = times.isna() & dates.notna() & (dates.str.match(r"\d{4}", na=False) != swap)
+        if left.any():
+            options = {"format": "mixed", "errors": "coerce", "utc": True, "dayfirst": day_first and swap}
+            times = times.where(~left, pd.to_datetime(dates[left], **options))
     return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)
 
 

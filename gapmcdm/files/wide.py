@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['from_wide']
 
-# %% ../../nbs/files/42_wide.ipynb #bea6c34f
+# %% ../../nbs/files/42_wide.ipynb #7863fa02
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -16,7 +15,7 @@ import pandas as pd
 
 from ..data.coding import Coding
 from ..data.names import ReadingNote, name_key
-from ..data.notes import warn
+from ..data.notes import collecting, warn
 from gapmcdm.files.columns import (
     Listed,
     check_named,
@@ -43,7 +42,7 @@ from .repeats import Repeats, pick
 from .roles import guess_id, is_name, other_columns
 from .tables import Table
 
-# %% ../../nbs/files/42_wide.ipynb #bb97a951
+# %% ../../nbs/files/42_wide.ipynb #e1bddf6f
 def _questions(export: Export, items: Listed, drop: Listed) -> list[Question]:
     "The questions that the options leave. One that is chosen by its column's title keeps that title."
     names, known = column_names(export.table), {question.column: question for question in export.questions}
@@ -74,7 +73,7 @@ def _export_ids(export: Export) -> list[int]:
     table = export.table
     if not export.ids:
         return guess_id(table, list(range(table.cells.shape[1])), keyed=True, repeated=True)[0]
-    with warnings.catch_warnings(action="ignore"):  # they come again when the ids are known
+    with collecting():  # its warnings come again when the ids are known
         margins = find_margins(table, export.ids[0], [question.column for question in export.questions])
     people = table.rows(margins.people & table.cells.any(axis=1))
     for way in export.ids:

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['Dataset', 'read_objects', 'to_table', 'matrix_table']
 
-# %% ../../nbs/sources/20_dataset.ipynb #90205e4f
-import warnings
+# %% ../../nbs/sources/20_dataset.ipynb #9b71631d
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,15 +41,24 @@ class Dataset:
         q = "no Q-matrix" if self.q is None else f"{self.q.shape[1]} attribute{'s' * (self.q.shape[1] > 1)}"
         return f"Dataset of {people:,} people x {items} items, {q}\n\n{self.description}"
 
-# %% ../../nbs/sources/20_dataset.ipynb #345ab380
+# %% ../../nbs/sources/20_dataset.ipynb #17c5327b
+class _Constructors(dict[str, Any]):
+    "For rdata. A class that it does not know gives way to the next one, or to the bare object, in silence."
+
+    def get(self, name: str, default: object = None) -> Any:
+        return super().get(name, self._inherited)
+
+    def _inherited(self, value: object, attributes: Mapping[str, Any]) -> object:
+        known = [self[name] for name in attributes["class"] if name in self]
+        return known[0](value, attributes) if known else value
+
+
 def read_objects(path: Path) -> dict[str, Any]:
     "The objects in an R file, by name. A data frame is a dictionary of columns; a matrix has `to_pandas`."
     import rdata
 
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": lambda columns, attributes: columns}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Missing constructor")  # the packages' own classes
-        return rdata.read_rda(path, constructor_dict=classes, default_encoding="utf-8")
+    return rdata.read_rda(path, constructor_dict=_Constructors(classes), default_encoding="utf-8")
 
 
 def to_table(columns: Mapping[str, Any], names: list[str]) -> pd.DataFrame:

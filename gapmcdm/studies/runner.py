@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['design', 'run_study', 'read_study', 'summarise_study']
 
-# %% ../../nbs/studies/10_runner.ipynb #26bb2b85
+# %% ../../nbs/studies/10_runner.ipynb #d8406ef2
 import ast
 import dis
 import hashlib
@@ -14,7 +14,6 @@ import json
 import os
 import pickle
 import textwrap
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import fields, is_dataclass
@@ -32,6 +31,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
+from ..data.notes import warn
 from ..engine.runtime.parallel import run_tasks
 from ..files.writing import write_text
 
@@ -176,7 +176,7 @@ def _definition(experiment: Callable, settings: Mapping[str, object], seed: int)
     parts["the experiment's code, or a constant or function that it uses"] = experiment
     return {name: _digest(_describe(value, function.__module__))[:16] for name, value in parts.items()}
 
-# %% ../../nbs/studies/10_runner.ipynb #a24eb77e
+# %% ../../nbs/studies/10_runner.ipynb #cf36cba0
 def _store(record: dict[str, Any], directory: Path) -> None:
     path = directory / f"replication-{record['replication']:05d}-{_cell_name(record['cell'])}.json"
     write_text(path, json.dumps(record))
@@ -190,7 +190,7 @@ def _stored(directory: Path, definition: dict[str, str] | None = None) -> dict[t
             record = json.loads(path.read_text(encoding="utf-8"))
             key, found = (_cell_name(record["cell"]), record["replication"]), record["definition"]
         except (ValueError, KeyError, TypeError):
-            warnings.warn(f"{path.name} is damaged, and counts as not yet run.", stacklevel=3)
+            warn(f"{path.name} is damaged, and counts as not yet run.", UserWarning)
             continue
         definition = definition or found
         if changed := [name for name in definition | found if definition.get(name) != found.get(name)]:
@@ -291,7 +291,7 @@ def read_study(directory: str | os.PathLike) -> pd.DataFrame:
     order = table[[*factors, "replication"]].apply(lambda x: x.astype(str) if x.dtype == object else x)
     return table.loc[order.sort_values(list(order)).index].reset_index(drop=True)
 
-# %% ../../nbs/studies/10_runner.ipynb #ff620e30
+# %% ../../nbs/studies/10_runner.ipynb #93b20c5d
 def summarise_study(
     results: pd.DataFrame, by: str | Sequence[str], measures: str | Sequence[str] | None = None
 ) -> pd.DataFrame:
@@ -311,9 +311,7 @@ def summarise_study(
         first, results = results["error"][failed].iloc[0], results[~failed]
         if results.empty:
             raise ValueError(f"Every replication failed, the first with {first}")
-        warnings.warn(
-            f"{failed.sum()} failed replications are left out, the first with {first}", stacklevel=2
-        )
+        warn(f"{failed.sum()} failed replications are left out, the first with {first}", UserWarning)
     if results.duplicated([*by, "replication"]).any():
         raise ValueError(
             f"Grouped by {by}, a replication has several rows in one group, and the standard errors would "

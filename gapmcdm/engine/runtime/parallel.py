@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = ['TaskOutcome', 'run_tasks']
 
-# %% ../../../nbs/engine/runtime/70_parallel.ipynb #80db80b7
+# %% ../../../nbs/engine/runtime/70_parallel.ipynb #99ecdb90
 import re
-import threading
 import time
 import traceback
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, suppress
+from contextvars import Context
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import islice
 from queue import Empty, Queue
 from typing import TYPE_CHECKING, Any
@@ -25,8 +24,9 @@ from uuid import uuid4
 from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import MultiprocessingBackend, get_active_backend
 from sklearn.exceptions import FitFailedWarning
-from threadpoolctl import ThreadpoolController
 
+from ...data.notes import warn
+from .process import recording_warnings, single_threaded_blas
 from .progress import progress_bar
 from .threads import limit_threads, thread_count
 
@@ -46,62 +46,24 @@ class TaskOutcome:
         """The task's warnings, one to a line."""
         return "\n".join(text for _, text in self.warnings)
 
-# %% ../../../nbs/engine/runtime/70_parallel.ipynb #32083a38
-class _Workroom:
-    """The process-wide settings that tasks share while any of them is running."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.logs: dict[int, list[list]] = {}  # by thread; a stack, since a task may run tasks of its own
-        self.settings = ExitStack()
-
-    @cached_property
-    def libraries(self) -> ThreadpoolController:
-        return ThreadpoolController()  # finding them takes milliseconds, so it is done once
-
-    def _open(self) -> None:
-        self.settings.enter_context(self.libraries.limit(limits=1, user_api="blas"))
-        self.settings.enter_context(warnings.catch_warnings(action="always"))
-        warnings.simplefilter("ignore", ResourceWarning)  # raised by garbage collection, not by the task
-        warnings.showwarning = partial(self._file, warnings.showwarning)
-
-    def _file(self, show: Callable, message: Warning | str, category: type[Warning], *where: object) -> None:
-        if logs := self.logs.get(threading.get_ident()):
-            logs[-1].append((category, str(message)))
-        else:
-            show(message, category, *where)
-
-    @contextmanager
-    def visit(self) -> Iterator[list[tuple[type[Warning], str]]]:
-        """Apply the settings, and give the list that receives this thread's warnings."""
-        thread = threading.get_ident()
-        with self.lock:
-            if not self.logs:
-                self._open()
-            self.logs.setdefault(thread, []).append([])
-        try:
-            yield self.logs[thread][-1]
-        finally:
-            with self.lock:
-                self.logs[thread].pop()
-                if not self.logs[thread]:
-                    del self.logs[thread]
-                if not self.logs:
-                    self.settings.close()
-
-
-_workroom = _Workroom()
-
-# %% ../../../nbs/engine/runtime/70_parallel.ipynb #8122887e
+# %% ../../../nbs/engine/runtime/70_parallel.ipynb #5c35412f
 def _attempt(function: Callable, key: Hashable, arguments: tuple, threads: int) -> TaskOutcome:
-    with _workroom.visit() as log, limit_threads(threads), parallel_config(backend="sequential"):
-        try:
-            outcome = TaskOutcome(key, function(*arguments))
-        except Exception as error:
-            outcome = TaskOutcome(key, None, f"{type(error).__name__}: {error}", traceback.format_exc())
-    return replace(outcome, warnings=tuple(dict.fromkeys(log)))
+    def run() -> TaskOutcome:
+        with recording_warnings() as record:
+            try:
+                outcome = TaskOutcome(key, function(*arguments))
+            except Exception as error:
+                outcome = TaskOutcome(key, None, f"{type(error).__name__}: {error}", traceback.format_exc())
+        return replace(outcome, warnings=tuple(dict.fromkeys(record)))
 
-# %% ../../../nbs/engine/runtime/70_parallel.ipynb #5f4c840d
+    with single_threaded_blas(), limit_threads(threads), parallel_config(backend="sequential"):
+        return Context().run(run)
+
+# %% ../../../nbs/engine/runtime/70_parallel.ipynb #d76a510c
+class _Abandoned(Exception):
+    """Ends a run of joblib's. Closing it would too, but with a warning about unused tasks."""
+
+
 def _dispatch(
     function: Callable, tasks: Mapping[Hashable, tuple], workers: int, threads: int
 ) -> Iterator[TaskOutcome]:
@@ -109,12 +71,11 @@ def _dispatch(
     pool = Parallel(workers, backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     outcomes = pool(delayed(partial(_attempt, function, *task, threads))() for task in tasks.items())
     try:
-        for outcome in outcomes:  # noqa: UP028 (`yield from` would close it outside the filter below)
+        for outcome in outcomes:  # noqa: UP028 (`yield from` would close it)
             yield outcome
     finally:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r"\d+ tasks ")  # joblib's advice on stopping early
-            outcomes.close()
+        with suppress(_Abandoned):
+            outcomes.throw(_Abandoned())
 
 # %% ../../../nbs/engine/runtime/70_parallel.ipynb #3633b7d9
 def _lost(key: Hashable, error: Exception) -> TaskOutcome:
@@ -137,7 +98,7 @@ def _survive(function: Callable, tasks: Mapping[Hashable, tuple], cores: int) ->
                 except BrokenExecutor as error:
                     yield _lost(key, error)
 
-# %% ../../../nbs/engine/runtime/70_parallel.ipynb #4d5012a0
+# %% ../../../nbs/engine/runtime/70_parallel.ipynb #feae5c76
 if TYPE_CHECKING:
     from distributed import Future
     from joblib._dask import DaskDistributedBackend
@@ -160,7 +121,7 @@ class _Cluster:
                     f"{problem} Start some, or wait longer for them with "
                     'parallel_config(backend="dask", wait_for_workers_timeout=600).'
                 )
-            warnings.warn(f"{problem} The run goes on when one arrives.", RuntimeWarning, stacklevel=2)
+            warn(f"{problem} The run goes on when one arrives.", RuntimeWarning)
             self.warned = True
         return count
 
@@ -204,7 +165,7 @@ def _on_cluster(
                     else:
                         suspects.append(key)
 
-# %% ../../../nbs/engine/runtime/70_parallel.ipynb #9ca70d45
+# %% ../../../nbs/engine/runtime/70_parallel.ipynb #96339d78
 _DETAILS = re.compile(r"\(.*?\)|(?<![\w'])\d[\d,.]*(e[-+]?\d+)?")  # a quoted name, like 'E12', is no detail
 
 
@@ -220,12 +181,12 @@ def _report(troubled: list[TaskOutcome], total: int, description: str) -> None:
         (key, text), count = cases[0], len(dict(cases))
         message = f"{count} of {total} {description} {verb}, the first being {key!r}: {text}"
         try:
-            warning = category(message)
+            category(message)
         except TypeError:  # a category that is not built from a message
-            warning = UserWarning(message)
-        warnings.warn(warning, stacklevel=4)
+            category = UserWarning
+        warn(message, category)
 
-# %% ../../../nbs/engine/runtime/70_parallel.ipynb #af50ea51
+# %% ../../../nbs/engine/runtime/70_parallel.ipynb #ffb1228a
 def run_tasks(
     function: Callable,
     tasks: Mapping[Any, tuple],
@@ -237,9 +198,9 @@ def run_tasks(
     """Call `function(*arguments)` for each `key: arguments` of `tasks`, and yield outcomes as they finish.
 
     Tasks start in the order given. Any randomness must come from a seed among the arguments. `n_jobs` is
-    the number of cores to use, `None` for all; inside `joblib.parallel_config(backend="dask")` the
-    cluster is used instead. After the last outcome, failures and warnings are reported as warnings, in
-    which `description` is the plural noun for the tasks.
+    the number of cores to use, `None` for all or for what `joblib.parallel_config` sets; with its Dask
+    backend the cluster is used instead. After the last outcome, failures and warnings are reported as
+    warnings, in which `description` is the plural noun for the tasks.
     """
     backend, configured = get_active_backend()
     cores = thread_count(configured if n_jobs is None else n_jobs)

@@ -5,17 +5,25 @@
 # %% auto #0
 __all__ = ['progress_bar']
 
-# %% ../../../nbs/engine/runtime/50_progress.ipynb #eec69c15
+# %% ../../../nbs/engine/runtime/50_progress.ipynb #2c52a6a8
 import sys
+import threading
 
 from tqdm import tqdm
 
-# %% ../../../nbs/engine/runtime/50_progress.ipynb #ee870340
+# %% ../../../nbs/engine/runtime/50_progress.ipynb #a0719be9
+class _Bar(tqdm):
+    monitor_interval = 0
+
+
+_Bar.set_lock(threading.RLock())
+
+
 def progress_bar(total: int | None, description: str, progress: bool | str) -> tqdm:
     """A bar on standard error. With `"auto"` it shows in terminals and notebooks, after a second."""
     if progress not in (True, False, "auto"):
         raise ValueError(f'progress must be True, False or "auto"; got {progress!r}.')
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if progress == "auto":
-        return tqdm(total=total, desc=description, disable=not watched, delay=1, leave=False)
-    return tqdm(total=total, desc=description, disable=not progress)
+        return _Bar(total=total, desc=description, miniters=1, disable=not watched, delay=1, leave=False)
+    return _Bar(total=total, desc=description, miniters=1, disable=not progress)

@@ -7,7 +7,7 @@ __all__ = ['intrinsic', 'LANES', 'Vector', 'Intrinsic', 'vector', 'where', 'maxi
            'product', 'exponent', 'mantissa', 'LOG_2', 'inline', 'kernel', 'zeros', 'to_lanes', 'from_lanes', 'load',
            'store', 'clip', 'log', 'exp', 'normal_cdf_and_density', 'mix', 'uniform', 'normal']
 
-# %% ../../../nbs/engine/runtime/30_vectors.ipynb #35c07e96
+# %% ../../../nbs/engine/runtime/30_vectors.ipynb #ec08083b
 import hashlib
 import math
 import operator
@@ -19,18 +19,12 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.compiler import Compiler
-from numba.core.datamodel import DataModelManager
-from numba.core.typing import Signature
 from numba.extending import models, overload, register_model
 
-from .compiler import Kernel
-from .subroutines import ShortLoopCompiler, subroutine
+from .fallback import Context, Signature, make_helper, make_kernel
 
-# %% ../../../nbs/engine/runtime/30_vectors.ipynb #9c5900e9
+# %% ../../../nbs/engine/runtime/30_vectors.ipynb #2fb9fdb6
 intrinsic: Any = extending.intrinsic  # its callers leave out the first argument, which no annotation can say
-_OPTIONS: dict[str, bool | str] = {"_nrt": False, "error_model": "numpy"}
 _digests: dict[str, str] = {}
 
 
@@ -49,7 +43,7 @@ def _digest(function: Callable[..., object]) -> str | None:
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Make `function` callable from kernels, at no cost for the call."""
     _digest(function)
-    subroutine(function, always_inline=True)
+    make_helper(function)
     return function
 
 
@@ -57,16 +51,10 @@ def kernel(function: Callable[..., object]) -> Callable[..., Any]:
     """Compile `function` on first use: no interpreter lock, no allocation, cached on disk."""
     if digest := _digest(function):
         function.__qualname__ += "_" + digest[:8]
-    subroutine(function, always_inline=False)
-    pipeline = ShortLoopCompiler if "load" in function.__globals__ else Compiler  # is it written in vectors?
-    compiled = Kernel(
-        function, targetoptions={"nopython": True, "nogil": True, **_OPTIONS}, pipeline_class=pipeline
-    )
-    if digest:
-        compiled.enable_caching()
-    return compiled
+    in_vectors = "load" in function.__globals__
+    return make_kernel(function, short_loops=in_vectors, cached=digest is not None)
 
-# %% ../../../nbs/engine/runtime/30_vectors.ipynb #1796efd6
+# %% ../../../nbs/engine/runtime/30_vectors.ipynb #5da6efcb
 LANES = 16
 Vector = Any  # a compiled `_VectorType`; it has no Python counterpart
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
@@ -79,7 +67,7 @@ class _VectorType(types.Type):
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: DataModelManager, numba_type: types.Type) -> None:
+    def __init__(self, manager: object, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
@@ -108,9 +96,9 @@ def from_lanes(dealt: np.ndarray, n: int) -> np.ndarray:
     """The first `n` rows of the matrix that `to_lanes` dealt."""
     return dealt.transpose(0, 2, 1).reshape(-1, dealt.shape[1])[:n].astype(float)
 
-# %% ../../../nbs/engine/runtime/30_vectors.ipynb #54677e0f
+# %% ../../../nbs/engine/runtime/30_vectors.ipynb #b75e9826
 def _address(
-    context: BaseContext,
+    context: Context,
     builder: ir.IRBuilder,
     array_type: types.Array,
     array: ir.Value,
@@ -138,7 +126,7 @@ def load(_: object, array: types.Array, *index: types.Integer) -> Intrinsic | No
     index_type = types.StarArgTuple.from_types(index)
 
     def build(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        context: Context, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> ir.Value:
         value = builder.load(_address(context, builder, array, args[0], index_type, args[1]), align=1)
         return value if array.dtype == types.float32 else builder.sitofp(value, _FLOATS)
@@ -152,7 +140,7 @@ def store(_: object, value: types.Type, array: types.Array, *index: types.Intege
     index_type = types.StarArgTuple.from_types(index)
 
     def build(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        context: Context, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
     ) -> None:
         lanes = _widen(context, builder, value, args[0])
         lanes = lanes if array.dtype == types.float32 else builder.fptosi(lanes, _INTEGERS)
@@ -161,7 +149,7 @@ def store(_: object, value: types.Type, array: types.Array, *index: types.Intege
     return (types.none(value, array, index_type), build) if array.layout == "C" else None
 
 
-def _widen(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> ir.Value:
+def _widen(context: Context, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> ir.Value:
     """A vector as it is; a number copied to every lane."""
     return value if kind == _vector else _repeat(builder, context.cast(builder, value, kind, types.float32))
 
@@ -172,14 +160,14 @@ def _repeat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
         builder.insert_element(empty, value, ir.IntType(32)(0)), empty, _INTEGERS(None)
     )
 
-# %% ../../../nbs/engine/runtime/30_vectors.ipynb #99fb1922
+# %% ../../../nbs/engine/runtime/30_vectors.ipynb #21beb6b3
 def _lanewise(emit: Callable[..., ir.Value], result: types.Type = _vector) -> Callable[..., Vector]:
     """The compiled function whose instructions `emit(builder, *vectors)` writes."""
 
     @intrinsic
     def operation(_: object, *kinds: types.Type) -> Intrinsic:
         def build(
-            context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+            context: Context, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
         ) -> ir.Value:
             values = zip(kinds, cgutils.unpack_tuple(builder, args[0]), strict=True)
             return emit(builder, *(_widen(context, builder, kind, value) for kind, value in values))
@@ -273,7 +261,7 @@ def normal_cdf_and_density(z: Vector) -> tuple[Vector, Vector]:
     )
     return where(z < 0.0, tail, 1.0 - tail), density
 
-# %% ../../../nbs/engine/runtime/30_vectors.ipynb #0c387938
+# %% ../../../nbs/engine/runtime/30_vectors.ipynb #63098c17
 @inline
 def mix(key: int | np.integer, value: int | np.integer) -> np.uint64:
     x = np.uint64(key) + np.uint64(0x9E3779B97F4A7C15) * (np.uint64(value) + np.uint64(1))
@@ -286,9 +274,7 @@ def mix(key: int | np.integer, value: int | np.integer) -> np.uint64:
 def uniform(_: object, key: types.Integer) -> Intrinsic:
     """A vector of uniform numbers strictly between 0 and 1, decided by `key`."""
 
-    def build(
-        context: BaseContext, b: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
-    ) -> ir.Value:
+    def build(context: Context, b: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]) -> ir.Value:
         x = _INTEGERS([lane * 0x9E3779B9 % 2**32 for lane in range(LANES)])
         for half in (args[0], b.lshr(args[0], args[0].type(32))):
             x = b.add(x, _repeat(b, b.trunc(half, ir.IntType(32))))
