@@ -7,7 +7,7 @@ __all__ = ['Floats', 'Integers', 'MAX_CLASSICAL_ATTRIBUTES', 'CLASSICAL_RULES', 
            'answer_features', 'class_coefficients', 'class_posterior', 'people_blocks', 'map_blocks', 'accelerate',
            'EMStep']
 
-# %% ../../../nbs/engine/classical/10_em.ipynb #8e70180e
+# %% ../../../nbs/engine/classical/10_em.ipynb #92f8d587
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
@@ -256,8 +256,8 @@ class _AdditiveCells:
         _lottery_update(items, right, wrong, self.starts, self.bits, np.empty(items.shape[1]))
         return items
 
-# %% ../../../nbs/engine/classical/10_em.ipynb #6c7d1c2f
-class _Climb(NamedTuple):
+# %% ../../../nbs/engine/classical/10_em.ipynb #204b114d
+class _Maximum(NamedTuple):
     point: Floats
     values: dict[int, float]  # the mean log-likelihood, by the count of EM steps
     converged: bool
@@ -265,8 +265,8 @@ class _Climb(NamedTuple):
 
 def accelerate(
     step: Callable[[Floats], tuple[float, Floats]], x: Floats, max_iter: int, tol: float
-) -> _Climb:
-    """SQUAREM. `step` gives the value at a point and the next point. Three quiet cycles end the climb."""
+) -> _Maximum:
+    """SQUAREM. `step` gives the value at a point and the next point. Three quiet cycles end the search."""
     value, first = step(x)
     values, steps, longest, quiet = {1: value}, 1, 1.0, 0
     while quiet < 3 and steps + 4 <= max_iter:
@@ -283,7 +283,7 @@ def accelerate(
             reached, first = step(x)
         quiet = quiet + 1 if reached - value < tol else 0
         value = values[steps] = reached
-    return _Climb(x, values, quiet == 3)
+    return _Maximum(x, values, quiet == 3)
 
 # %% ../../../nbs/engine/classical/10_em.ipynb #7b12ab48
 class EMStep:

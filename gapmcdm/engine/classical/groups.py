@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['class_features', 'posterior_given', 'ClassGroups', 'GroupedFit', 'fit_groups']
 
-# %% ../../../nbs/engine/classical/20_groups.ipynb #f7e8c7e9
+# %% ../../../nbs/engine/classical/20_groups.ipynb #22e2bd93
 from collections.abc import Callable, Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -125,7 +125,7 @@ class _GroupedStep(EMStep):
             total += np.stack([members @ (scores * column[:, None]) for column in scores.T], axis=1)
         return total
 
-# %% ../../../nbs/engine/classical/20_groups.ipynb #07cc6720
+# %% ../../../nbs/engine/classical/20_groups.ipynb #5b387e10
 class ClassGroups(NamedTuple):
     """The groups of a classical model."""
 
@@ -180,11 +180,11 @@ def fit_groups(
 
     settled = False
     while True:
-        climb = accelerate(step, x, max_iter - steps, tol if settled else max(tol, 1e-5))
-        x, steps = climb.point, steps + max(climb.values)
+        maximum = accelerate(step, x, max_iter - steps, tol if settled else max(tol, 1e-5))
+        x, steps = maximum.point, steps + max(maximum.values)
         values[steps], information = em.log_likelihood, em.information(x)
         (items, centre, b), effective = em.unpack(x), _effective(information, em.variances[em.kinds])
-        if settled or not climb.converged:
+        if settled or not maximum.converged:
             break
         squares, numbers = (np.bincount(em.kinds, part, 3) for part in ((b**2).sum(axis=0), effective))
         before, em.variances = em.variances, (squares + 1) / (numbers + 1)
@@ -195,4 +195,4 @@ def fit_groups(
     errors = np.linalg.inv(information[:, 1 : k + 1, 1 : k + 1] + np.linalg.inv(prior))
     together = np.average(shares, axis=0, weights=np.bincount(em.background.group, em.weights, len(shares)))
     groups = ClassGroups(shares, errors, max(float(effective.sum()), 0.0))
-    return GroupedFit(em.rule.chances(items), together, groups, values, climb.converged)
+    return GroupedFit(em.rule.chances(items), together, groups, values, maximum.converged)

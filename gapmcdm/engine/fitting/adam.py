@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Memory', 'make_memory', 'PackedPrior', 'pack_prior', 'adam_steps', 'reshape_sampler']
 
-# %% ../../../nbs/engine/fitting/40_adam.ipynb #ac3c063a
+# %% ../../../nbs/engine/fitting/40_adam.ipynb #6c252bb0
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +55,7 @@ def make_memory(state: State) -> Memory:
         zeros(len(state.items.weights), state.items.n_ramps),
     )
 
-# %% ../../../nbs/engine/fitting/40_adam.ipynb #2bd1b99f
+# %% ../../../nbs/engine/fitting/40_adam.ipynb #8fe2bcf7
 class PackedPrior(NamedTuple):
     """A `Prior` times its strength, as the kernel reads it. Item arrays are (blocks, ..., LANES)."""
 
@@ -68,12 +68,12 @@ class PackedPrior(NamedTuple):
     discrimination: float
     lkj: float
     correlation_precision: float
-    copula_rate: float  # as a share of the items' rate
-    largest_tilt: float
+    copula_step: float  # as a share of the items' step size
+    largest_multiplier: float
     moving: np.ndarray  # 0 for an anchored item, and 1 for the others
 
 
-def pack_prior(prior: Prior, model: Model, order: np.ndarray, largest_tilt: float = 0.0) -> PackedPrior:
+def pack_prior(prior: Prior, model: Model, order: np.ndarray, largest_multiplier: float = 0.0) -> PackedPrior:
     """The coefficients that hold at `model`, for items in the `order` of a fit."""
     counts, strength = prior.concentration[:, None] * curves_of(model).allowed, prior.strength
     totals = prior.total_coefficients(model) - counts.sum(axis=1)
@@ -88,8 +88,8 @@ def pack_prior(prior: Prior, model: Model, order: np.ndarray, largest_tilt: floa
         discrimination=float(strength * prior.equal_discrimination),
         lkj=float(strength * prior.lkj),
         correlation_precision=float(strength / prior.correlation_spread**2),
-        copula_rate=0.0 if prior.holds_copula else 0.4,
-        largest_tilt=float(largest_tilt),
+        copula_step=0.0 if prior.holds_copula else 0.4,
+        largest_multiplier=float(largest_multiplier),
         moving=to_lanes(~anchored[order, None]).reshape(-1, LANES),
     )
 
@@ -132,7 +132,7 @@ def _add_curves(items: ItemState, prior: PackedPrior, gaps: np.ndarray, block: i
             gradient = load(items.gradient, block, start + ramp)
             store(gradient + allowed * change, items.gradient, block, start + ramp)
 
-# %% ../../../nbs/engine/fitting/40_adam.ipynb #09d00175
+# %% ../../../nbs/engine/fitting/40_adam.ipynb #8d1d1f5b
 @inline
 def _penalise(state: State, prior: PackedPrior, memory: Memory, block: int) -> None:
     """Turn the likelihood's gradient in the weights into the log posterior's in the log weights."""
@@ -151,7 +151,7 @@ def _penalise(state: State, prior: PackedPrior, memory: Memory, block: int) -> N
 
 
 @inline
-def _step_items(state: State, memory: Memory, block: int, rate: Vector, forget: float) -> None:
+def _step_items(state: State, memory: Memory, block: int, step_size: Vector, forget: float) -> None:
     for b in range(state.items.weights.shape[1]):
         gradient = load(state.items.gradient, block, b)
         m, v = load(memory.items, 0, block, b), load(memory.items, 1, block, b)
@@ -159,9 +159,11 @@ def _step_items(state: State, memory: Memory, block: int, rate: Vector, forget: 
         v += forget * (gradient * gradient + 1e-6 - v)
         store(m, memory.items, 0, block, b)
         store(v, memory.items, 1, block, b)
-        store(load(state.items.weights, block, b) * exp(rate * m / sqrt(v)), state.items.weights, block, b)
+        store(
+            load(state.items.weights, block, b) * exp(step_size * m / sqrt(v)), state.items.weights, block, b
+        )
 
-# %% ../../../nbs/engine/fitting/40_adam.ipynb #0d74f8ff
+# %% ../../../nbs/engine/fitting/40_adam.ipynb #ae078088
 @inline
 def _draw_together(state: State, precision: float) -> None:
     """Add the gradient of the term that draws the correlations toward their mean."""
@@ -180,7 +182,7 @@ def _draw_together(state: State, precision: float) -> None:
 
 
 @inline
-def _step_copula(state: State, prior: PackedPrior, memory: Memory, rate: float, forget: float) -> None:
+def _step_copula(state: State, prior: PackedPrior, memory: Memory, step_size: float, forget: float) -> None:
     cholesky, mean, step = state.population.cholesky, state.population.mean, state.population.gradient
     m, v, k = memory.copula[0], memory.copula[1], len(mean)
     for a in range(k):
@@ -196,7 +198,7 @@ def _step_copula(state: State, prior: PackedPrior, memory: Memory, rate: float, 
         for b in range(k + 1):
             m[a, b] += (1 - _MOMENTUM) * (step[a, b] - m[a, b])
             v[a, b] += forget * (step[a, b] ** 2 + 1e-6 - v[a, b])
-            step[a, b] = rate * m[a, b] / np.sqrt(v[a, b])
+            step[a, b] = step_size * m[a, b] / np.sqrt(v[a, b])
         length, scale = 0.0, np.sqrt(variance)
         mean[a] += scale * step[a, k]
         for b in range(a + 1):
@@ -206,15 +208,17 @@ def _step_copula(state: State, prior: PackedPrior, memory: Memory, rate: float, 
             cholesky[a, b] *= scale * np.exp(step[a, a]) / np.sqrt(length)
     multiply(cholesky, memory.narrowing, state.people.chains.shape)
 
-# %% ../../../nbs/engine/fitting/40_adam.ipynb #876e8ebd
+# %% ../../../nbs/engine/fitting/40_adam.ipynb #31712422
 @inline
-def _step_tilt(copula: CopulaState, largest: float, rate: float) -> None:
-    moments, tilt, k = copula.moments, copula.tilt, len(copula.mean)
+def _step_multipliers(copula: CopulaState, largest: float, step_size: float) -> None:
+    moments, multipliers, k = copula.moments, copula.multipliers, len(copula.mean)
     for a in range(k):
-        shift = tilt[0, a] - rate * moments[a + 1, 0] / moments[0, 0]
-        narrowing = tilt[1, a] + rate * (1 + tilt[1, a]) * (moments[a + 1, a + 1] / moments[0, 0] - 1)
-        tilt[0, a] = min(max(shift, -largest), largest)
-        tilt[1, a] = min(max(narrowing, -min(largest, 0.5 / k)), largest)
+        shift = multipliers[0, a] - step_size * moments[a + 1, 0] / moments[0, 0]
+        narrowing = multipliers[1, a] + step_size * (1 + multipliers[1, a]) * (
+            moments[a + 1, a + 1] / moments[0, 0] - 1
+        )
+        multipliers[0, a] = min(max(shift, -largest), largest)
+        multipliers[1, a] = min(max(narrowing, -min(largest, 0.5 / k)), largest)
 
 
 @kernel
@@ -226,7 +230,7 @@ def adam_steps(
     count: int,
     prior: PackedPrior,
     memory: Memory,
-    rate: float,
+    step_size: float,
 ) -> None:
     while True:
         iteration, block = next_update(counters, work, state, first, count)
@@ -236,11 +240,11 @@ def adam_steps(
         if block == COPULA:
             copula_gradient(state.population, state.people.chains.shape, 1.0)
             _draw_together(state, prior.correlation_precision)
-            _step_copula(state, prior, memory, prior.copula_rate * rate, forget)
-            _step_tilt(state.population, prior.largest_tilt, 0.3 * rate)
+            _step_copula(state, prior, memory, prior.copula_step * step_size, forget)
+            _step_multipliers(state.population, prior.largest_multiplier, 0.3 * step_size)
         else:
             _penalise(state, prior, memory, block)
-            _step_items(state, memory, block, rate * load(prior.moving, block), forget)
+            _step_items(state, memory, block, step_size * load(prior.moving, block), forget)
         finish_update(counters, state, block)
 
 # %% ../../../nbs/engine/fitting/40_adam.ipynb #98a3fe89

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Iterate', 'average', 'Ascent', 'Solution']
 
-# %% ../../../nbs/engine/fitting/20_ascent.ipynb #4a77a120
+# %% ../../../nbs/engine/fitting/20_ascent.ipynb #79fa8494
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -76,7 +76,7 @@ def _make_state(
     population = make_copula_state(start.copula, n_chunks, background)
     return State(packed._replace(priors=population.priors), people, items, population, int(seed))
 
-# %% ../../../nbs/engine/fitting/20_ascent.ipynb #f6552098
+# %% ../../../nbs/engine/fitting/20_ascent.ipynb #3527483c
 class Ascent:
     """A fit in progress, from the model `start` and the chains' first `z`."""
 
@@ -118,7 +118,7 @@ class Ascent:
         """Every second one of the last 32 draws of watched `people`: (people, LANES, K)."""
         return self.state.people.history[self.state.people.watched[people // LANES], :, :, people % LANES]
 
-    def seat(self, codes: np.ndarray, counts: np.ndarray, z: np.ndarray) -> None:
+    def replace_people(self, codes: np.ndarray, counts: np.ndarray, z: np.ndarray) -> None:
         """Put as many other people in the place of the present ones."""
         people = self.state.people
         people.chains.z[:], people.chains.spread[:] = to_lanes(z), np.median(people.chains.spread)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CopulaState', 'make_copula_state', 'collect', 'multiply', 'copula_gradient', 'finish_copula']
 
-# %% ../../../nbs/engine/fitting/10_copula_gradient.ipynb #6a2eb3b3
+# %% ../../../nbs/engine/fitting/10_copula_gradient.ipynb #a2845505
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..runtime.vectors import Vector, inline, kernel, load, store, total, vector
 from ...model.copula import Copula
 from ...model.population import PersonPriors
 
-# %% ../../../nbs/engine/fitting/10_copula_gradient.ipynb #503681ea
+# %% ../../../nbs/engine/fitting/10_copula_gradient.ipynb #a72f5b72
 class CopulaState(NamedTuple):
     """One copula in a fit."""
 
@@ -27,7 +27,7 @@ class CopulaState(NamedTuple):
     precision: np.ndarray
     free: bool
     priors: PackedPriors  # what the sampler reads
-    tilt: np.ndarray  # (2, K): what those priors add to the mean, and to the diagonal of the precision
+    multipliers: np.ndarray  # (2, K): what those priors add to the mean, and to the diagonal of the precision
     sums: np.ndarray  # what `collect` adds up, for each chunk of people
     moments: np.ndarray  # their totals
     gradient: np.ndarray  # (K, K + 1): in the Cholesky factor, then in the mean
@@ -52,14 +52,14 @@ def make_copula_state(copula: Copula, n_chunks: int, background: Background | No
         *own, copula.free, priors, np.zeros((2, k)), sums, moments, gradient, total, scratch, placement
     )
 
-# %% ../../../nbs/engine/fitting/10_copula_gradient.ipynb #be36a360
+# %% ../../../nbs/engine/fitting/10_copula_gradient.ipynb #cf8376e6
 @inline
 def collect(copula: CopulaState, work: Workspace, sample_weight: Vector, chunk: int) -> None:
     """Add the pack of people who have just moved to the sums of their chunk."""
     sums, points, variables, k = copula.sums[chunk], work.current, work.variables, len(copula.mean)
     store(1.0, variables, 0)
     for a in range(k):
-        store(centred(points.prior, points.z, a) + copula.tilt[0, a], variables, 1 + a)
+        store(centred(points.prior, points.z, a) + copula.multipliers[0, a], variables, 1 + a)
         store(load(points.gradient, a), variables, 1 + k + a)
     store(load(work.moved, 0), variables, 2 * k + 1)
     store(load(work.value, 0), variables, 2 * k + 2)
@@ -109,7 +109,7 @@ def copula_gradient(copula: CopulaState, shape: np.ndarray, control: float) -> N
     multiply(v[:, :k], copula.cholesky, excess[:, :k])
     multiply(copula.precision, excess, out)
 
-# %% ../../../nbs/engine/fitting/10_copula_gradient.ipynb #269e1339
+# %% ../../../nbs/engine/fitting/10_copula_gradient.ipynb #0c15c667
 @inline
 def finish_copula(copula: CopulaState) -> None:
     cholesky, k = copula.cholesky, len(copula.mean)
@@ -131,7 +131,7 @@ def finish_copula(copula: CopulaState) -> None:
         copula.total[a, k] += copula.mean[a]
         for b in range(k):
             copula.total[a, b] += inverse[a, b]
-            copula.priors.precision[0, a, b] = copula.precision[a, b] + (a == b) * copula.tilt[1, a]
-        copula.priors.means[0, a] = copula.mean[a] + copula.tilt[0, a]
+            copula.priors.precision[0, a, b] = copula.precision[a, b] + (a == b) * copula.multipliers[1, a]
+        copula.priors.means[0, a] = copula.mean[a] + copula.multipliers[0, a]
     if len(copula.placement.maps):
-        place_people(copula.placement, copula.mean, copula.precision, copula.tilt, copula.priors)
+        place_people(copula.placement, copula.mean, copula.precision, copula.multipliers, copula.priors)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DONE', 'COPULA', 'gradient_numpy', 'ItemState', 'People', 'State', 'next_update', 'finish_update']
 
-# %% ../../../nbs/engine/fitting/15_gradient.ipynb #d89d2097
+# %% ../../../nbs/engine/fitting/15_gradient.ipynb #a358095c
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ def gradient_numpy(
     population: Population = model.copula
     return of_weights, *population.gradient(Statistics.of(z, population.priors(), counts))
 
-# %% ../../../nbs/engine/fitting/15_gradient.ipynb #31c3e7b8
+# %% ../../../nbs/engine/fitting/15_gradient.ipynb #9b7fde18
 class ItemState(NamedTuple):
     """The items in a fit. Their arrays are (blocks, functions, LANES)."""
 
@@ -83,7 +83,7 @@ def _sweep(state: State, work: Workspace, chunk: int, iteration: int) -> None:
         population = state.population
         if len(population.placement.maps):
             shape = state.people.chains.shape
-            standardise(population.placement, population.priors, population.tilt, shape, work, pack)
+            standardise(population.placement, population.priors, population.multipliers, shape, work, pack)
         collect(population, work, load(state.people.sample_weight, pack), chunk)
 
 # %% ../../../nbs/engine/fitting/15_gradient.ipynb #69e0d422

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PAPER_ITERATIONS', 'mirror_step_numpy', 'samd_steps', 'solve_samd']
 
-# %% ../../../nbs/engine/fitting/35_samd.ipynb #9e07219c
+# %% ../../../nbs/engine/fitting/35_samd.ipynb #de59e86f
 import numpy as np
 import pandas as pd
 
@@ -28,7 +28,7 @@ def mirror_step_numpy(model: Model, gradient: np.ndarray, gamma: float) -> np.nd
     w = new_alpha / new_alpha.sum(axis=1, keepdims=True) * new_theta / new_theta.sum(axis=2, keepdims=True)
     return w.reshape(len(w), -1)
 
-# %% ../../../nbs/engine/fitting/35_samd.ipynb #fbc52936
+# %% ../../../nbs/engine/fitting/35_samd.ipynb #8e60684d
 _FREE_COPULA_STEP = 0.1
 
 
@@ -64,12 +64,12 @@ def _mirror_step(state: State, block: int, gamma: float) -> None:
 
 @kernel
 def samd_steps(
-    counters: np.ndarray, work: Workspace, state: State, first: int, count: int, rate: float
+    counters: np.ndarray, work: Workspace, state: State, first: int, count: int, step_size: float
 ) -> None:
     k = state.packed.basis_map.n_attributes
     while True:
         iteration, block = next_update(counters, work, state, first, count)
-        gamma = rate * (iteration + 1.0) ** -0.51
+        gamma = step_size * (iteration + 1.0) ** -0.51
         if block == DONE:
             return
         if block == COPULA:
