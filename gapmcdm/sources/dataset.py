@@ -41,11 +41,11 @@ class Dataset:
         q = "no Q-matrix" if self.q is None else f"{self.q.shape[1]} attribute{'s' * (self.q.shape[1] > 1)}"
         return f"Dataset of {people:,} people x {items} items, {q}\n\n{self.description}"
 
-# %% ../../nbs/sources/20_dataset.ipynb #17c5327b
-class _Constructors(dict[str, Any]):
+# %% ../../nbs/sources/20_dataset.ipynb #29d5aad1
+class _Constructors(dict[str | bytes, Any]):
     "For rdata. A class that it does not know gives way to the next one, or to the bare object, in silence."
 
-    def get(self, name: str, default: object = None) -> Any:
+    def get(self, name: str | bytes, default: object = None) -> Any:
         return super().get(name, self._inherited)
 
     def _inherited(self, value: object, attributes: Mapping[str, Any]) -> object:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['stop_compiling_when', 'cannot_compile', 'Kernel']
 
-# %% ../../../nbs/engine/runtime/20_compiler.ipynb #0be239b3
+# %% ../../../nbs/engine/runtime/20_compiler.ipynb #89d52790
 import hashlib
 import logging
 import pickle
@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from types import FrameType
+from typing import Any
 
 import numba
 from numba import types
@@ -76,7 +77,7 @@ def _interruptible() -> Iterator[None]:
             signal.signal(signal.SIGINT, points.handler)
     points.check()
 
-# %% ../../../nbs/engine/runtime/20_compiler.ipynb #b4f737cb
+# %% ../../../nbs/engine/runtime/20_compiler.ipynb #c7521271
 def _checksum(content: bytes, processor: object) -> bytes:
     return hashlib.sha256(repr((processor, numba.__version__)).encode() + content).digest()
 
@@ -86,7 +87,7 @@ class _CheckedEntries(CompileResultCacheImpl):
         content = dumps(super().reduce(result))
         return _checksum(content, result.codegen.magic_tuple()), content
 
-    def rebuild(self, context: BaseContext, entry: tuple[bytes, bytes]) -> CompileResult:
+    def rebuild(self, context: Any, entry: tuple[bytes, bytes]) -> CompileResult:
         checksum, content = entry
         if _checksum(content, context.codegen().magic_tuple()) != checksum:
             raise ValueError("The cached code is damaged, or was made for another processor.")

@@ -15,7 +15,7 @@ from typing import Any
 import numba
 from numba.extending import register_jitable
 
-# %% ../../../nbs/engine/runtime/25_fallback.ipynb #268e746e
+# %% ../../../nbs/engine/runtime/25_fallback.ipynb #458e427f
 # numba's own classes, which it passes to the writers of instructions. They have no public names.
 Context = Any
 Signature = Any
@@ -62,7 +62,7 @@ def make_kernel(function: Callable[..., object], short_loops: bool, cached: bool
         return compile_plainly(function)
     try:
         subroutine(function, always_inline=False)
-        pipeline = {"pipeline_class": ShortLoopCompiler} if short_loops else {}
+        pipeline: dict[str, Any] = {"pipeline_class": ShortLoopCompiler} if short_loops else {}
         compiled = Kernel(function, targetoptions={"nopython": True, "_nrt": False, **_OPTIONS}, **pipeline)
     except (AttributeError, TypeError) as error:
         raise cannot_compile(function, error) from error
