@@ -23,8 +23,10 @@ website:
           - 10_simulation.ipynb
       - section: 'Computation'
         contents:
+          - engine/runtime/05_process.ipynb
           - engine/runtime/10_subroutines.ipynb
           - engine/runtime/20_compiler.ipynb
+          - engine/runtime/25_fallback.ipynb
           - engine/runtime/30_vectors.ipynb
           - engine/runtime/40_threads.ipynb
           - engine/runtime/50_progress.ipynb
@@ -37,6 +39,8 @@ website:
           - engine/posterior/50_shared_points.ipynb
           - engine/posterior/60_location_scale.ipynb
           - engine/posterior/70_score_function.ipynb
+          - engine/fitting/05_problem.ipynb
+          - engine/fitting/07_schedule.ipynb
           - engine/fitting/10_copula_gradient.ipynb
           - engine/fitting/15_gradient.ipynb
           - engine/fitting/20_ascent.ipynb
@@ -47,6 +51,9 @@ website:
           - engine/fitting/45_concentration.ipynb
           - engine/fitting/50_empirical_bayes.ipynb
           - engine/fitting/55_latent_regression.ipynb
+          - engine/fitting/56_run.ipynb
+          - engine/fitting/57_warm_up.ipynb
+          - engine/fitting/58_convergence.ipynb
           - engine/fitting/60_solver.ipynb
           - engine/fitting/65_smoothing.ipynb
           - engine/classical/10_em.ipynb

@@ -59,7 +59,7 @@ def _attempt(function: Callable, key: Hashable, arguments: tuple, threads: int) 
     with single_threaded_blas(), limit_threads(threads), parallel_config(backend="sequential"):
         return Context().run(run)
 
-# %% ../../../nbs/engine/runtime/70_parallel.ipynb #d76a510c
+# %% ../../../nbs/engine/runtime/70_parallel.ipynb #89b3b28d
 class _Abandoned(Exception):
     """Ends a run of joblib's. Closing it would too, but with a warning about unused tasks."""
 
@@ -67,6 +67,9 @@ class _Abandoned(Exception):
 def _dispatch(
     function: Callable, tasks: Mapping[Hashable, tuple], workers: int, threads: int
 ) -> Iterator[TaskOutcome]:
+    if workers == 1:
+        yield from (_attempt(function, *task, threads) for task in tasks.items())
+        return
     backend = "loky" if isinstance(get_active_backend()[0], MultiprocessingBackend) else None
     pool = Parallel(workers, backend, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     outcomes = pool(delayed(partial(_attempt, function, *task, threads))() for task in tasks.items())
