@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.special import expit, ndtr, ndtri
 from sklearn.linear_model import LogisticRegression
 from studies import ROOT, main
@@ -37,6 +38,9 @@ class Case(NamedTuple):
     weighted: bool = False
     model: str = "GaPMCDM"
     with_group: bool = False
+    n_clusters: int = 0  # each finds each item a little easier or harder
+    mixed: bool = False  # whether every cluster has people of all groups
+    jackknife: bool = False
 
 
 CASES = {
@@ -68,6 +72,11 @@ CASES = {
     "CDM, true classes": Case(model="CDM", truth="classes", n_attributes=3),
     "CDM, continuous mastery": Case(model="CDM", truth="logistic"),
     "CDM, continuous, three attributes": Case(model="CDM", n_attributes=3),
+    "20 schools": Case(n_clusters=20),
+    "60 schools": Case(n_clusters=60),
+    "20 mixed schools": Case(n_clusters=20, mixed=True),
+    "75 jackknife zones": Case(n_clusters=150, jackknife=True, weighted=True),
+    "two waves of 1,000 people": Case(n_clusters=1000, mixed=True),
 }
 
 
@@ -84,6 +93,11 @@ def true_curves(kind: str, q: pd.DataFrame, rng: np.random.Generator) -> Callabl
     return lambda z: irf(ndtr(z))
 
 
+def clusters(case: Case) -> np.ndarray:
+    rows = np.arange(sum(case.sizes))
+    return rows % case.n_clusters if case.mixed else rows * case.n_clusters // len(rows)
+
+
 def simulate(case: Case, rng: np.random.Generator) -> tuple:
     """Q, the responses, the groups, the weights, which items are biased, and their true signed effects."""
     k, n = case.n_attributes, sum(case.sizes)
@@ -97,6 +111,12 @@ def simulate(case: Case, rng: np.random.Generator) -> tuple:
     if case.chosen:
         biased = np.isin(np.arange(len(q)), case.chosen)
     fair, other = curves(z), curves(z - case.shift)
+    if case.n_clusters:
+        leanings = rng.normal(0, 0.35, (case.n_clusters, len(q)))[clusters(case)]
+        fair, other = (
+            np.column_stack([curves(z + leanings[:, [j]] - shift)[:, j] for j in range(len(q))])
+            for shift in (0, case.shift)
+        )
     if case.crossing:
         other = fair.mean(axis=0) + 0.4 * (fair - fair.mean(axis=0))
     if case.truth == "classes":  # a class does not shift, so the bias is on the probit scale
@@ -121,8 +141,12 @@ def search(seed: int, case: str) -> dict[str, float]:
     with warnings.catch_warnings(action="ignore"):
         model.fit(y, sample_weight=weights, group=group if chosen.with_group else None)
     fitted = time.process_time()
-    result = gm.dif(model, y, group, sample_weight=weights)
+    known = {"cluster": clusters(chosen)} if chosen.n_clusters else {}
+    if chosen.jackknife:
+        known = {"replicate_weights": gm.jackknife_weights(*np.divmod(clusters(chosen), 2), weights)}
+    result = gm.dif(model, y, group, sample_weight=weights, **known)
     items, fair = result.items, result.items[~biased]
+    reach = stats.t.ppf(0.975, fair.get("error_df", np.inf)) * fair.error
     return {
         "biased": biased.sum(),
         "found": items.flagged[biased].sum(),
@@ -130,7 +154,7 @@ def search(seed: int, case: str) -> dict[str, float]:
         "false flags": fair.flagged.sum(),
         "any false flag": int(fair.flagged.any()),
         "fair with p < 0.05": (fair.p < 0.05).sum(),
-        "fair within 1.96 errors": (fair.effect.abs() < 1.96 * fair.error).sum(),
+        "fair within 1.96 errors": (fair.effect.abs() < reach).sum(),
         "error of effects": (result.effects.iloc[:, -1] - effects)[biased].sum(),
         "not converged": int(any("converge" in text for text in result.findings)),
         "seconds to fit": fitted - start,

@@ -4,19 +4,23 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from scipy import stats
 from scipy.special import expit
 
 import gapmcdm as gm
+from gapmcdm.data.sample import as_sample
 
 ITEMS = [f"q{j}" for j in range(10)]
 Q = pd.DataFrame({"skill": 1}, ITEMS)
 
 
-def simulate(means, biased, seed=0, n_categories=2):
+def simulate(means, biased, seed=0, n_categories=2, school=None):
     """Logistic items. `q0` is harder for the people that `biased` marks."""
     rng = np.random.default_rng(seed)
     logits = 1.6 * (rng.normal(means)[:, None] - np.append(0, np.linspace(-1, 1.2, 9)))
     logits[biased, 0] -= 1.3
+    if school is not None:  # each finds each item a little easier or harder
+        logits += rng.normal(0, 0.7, (school.max() + 1, 10))[school]
     return pd.DataFrame(rng.binomial(n_categories - 1, expit(logits)), columns=ITEMS, dtype=float)
 
 
@@ -55,7 +59,10 @@ def test_the_order_of_the_groups_changes_only_the_signs(case):
 
 def test_a_labelled_group_is_matched_by_person(case):
     model, y, group, found = case
-    pd.testing.assert_frame_equal(gm.dif(model, y, pd.Series(group)[::-1]).items, found.items)
+    named = y.rename(index="p{}".format)
+    pd.testing.assert_frame_equal(
+        gm.dif(model, named, pd.Series(group, named.index)[::-1]).items, found.items
+    )
 
 
 def test_frequencies_are_repeated_rows(case):
@@ -151,6 +158,75 @@ def test_many_groups_and_odd_names_are_drawn_as_text(case):
     assert {text.get_text() for text in curves.get_legend().get_texts()} == set(found.items.loc["q0"][1:3])
 
 
+@pytest.mark.parametrize("n_schools, jackknife", [(20, False), (60, True)])
+def test_whole_schools_give_no_false_flags_and_honest_errors(case, n_schools, jackknife):
+    school = np.arange(1200) * n_schools // 1200
+    replicates = gm.jackknife_weights(school // 2, school % 2)
+    design, group = {"replicate_weights": replicates} if jackknife else {"cluster": school}, school // 2 % 2
+    tests = [simulate(0.5 * group, group < 0, seed, school=school) for seed in range(20)]
+    found = pd.concat([gm.dif(case[0], y, group, **design).items for y in tests])
+    assert gm.dif(case[0], tests[0], group).items.error.mean() < 0.85 * found.effect.std()
+    assert found.flagged.sum() <= 3 and (found.p < 0.05).mean() < 0.09
+    assert found.effect.std() == pytest.approx(np.sqrt(np.mean(found.error**2)), rel=0.15)
+
+
+def test_a_real_bias_is_found_among_schools_and_thinning_keeps_them(case):
+    school = np.arange(4800) // 80
+    y = simulate(0.5 * (school % 2), school % 2 == 1, school=school)
+    whole = gm.dif(case[0], y, school % 2, cluster=school)
+    thin = gm.dif(case[0], y, school % 2, cluster=school, max_people=2400)
+    assert flagged(whole) == flagged(thin) == ["q0"] and whole.items.error_df.round(6).eq(58).all()
+    assert 1 < (thin.items.error / whole.items.error).mean() < 1.2 and thin.items.error_df.min() > 55
+    bars = gm.plots.dif_effects(whole, ax=Figure().add_subplot()).collections[0].get_segments()
+    assert np.ptp(bars[0][:, 0]) == pytest.approx(2 * stats.t.ppf(0.975, 58) * whole.items.error["q0"])
+
+
+def test_copies_of_a_person_in_one_cluster_add_nothing(case):
+    model, y, group, found = case
+    rows = np.tile(np.arange(1200), 3)
+    result = gm.dif(model, y.to_numpy()[rows], group[rows], cluster=rows)
+    copies, widths = (
+        result.items,
+        [(c.upper - c.lower).xs(0.5, level="u") for c in (result.curves, found.curves)],
+    )
+    np.testing.assert_allclose(*widths, rtol=0.1)
+    np.testing.assert_allclose(copies.design_effect, 3, rtol=0.05)
+    np.testing.assert_allclose(copies.error, found.items.error, rtol=0.05)
+    counted = gm.dif(
+        model, y, group, sample_weight=pd.Series(3, y.index, name="count"), cluster=y.index
+    ).items
+    np.testing.assert_allclose(counted.error, copies.error, rtol=0.01)
+
+
+def test_people_seen_in_two_waves_are_their_own_controls(case):
+    person, wave = np.tile(np.arange(600), 2), np.repeat([0, 1], 600)
+    y, again = simulate(0 * wave, wave < 0), np.random.default_rng(1).random(600) < 0.75
+    y.iloc[600 + np.flatnonzero(again)] = y.iloc[np.flatnonzero(again)].to_numpy()
+    paired, naive = gm.dif(case[0], y, wave, cluster=person).items, gm.dif(case[0], y, wave).items
+    assert (paired.error / naive.error).mean() == pytest.approx(0.5, abs=0.07) and not paired.flagged.any()
+
+
+def test_a_sample_serves_in_any_order_and_covariates_are_named_as_unused(case):
+    model, y, group, _ = case
+    table = y.assign(arm=group, school=np.arange(1200) // 20)
+    found = gm.dif(model, table, "arm", cluster="school").items
+    mixed = as_sample(table.sample(frac=1, random_state=0), {"group": "arm", "cluster": "school"})
+    np.testing.assert_allclose(
+        gm.dif(model, mixed).items[["chi2", "error"]], found[["chi2", "error"]], rtol=0.02
+    )
+    with pytest.warns(UserWarning, match="same without covariates="):
+        gm.dif(model, y, group, covariates=np.arange(1200) % 7)
+
+
+def test_a_group_within_one_cluster_is_left_out_and_few_clusters_are_named(case):
+    school = np.arange(1200) // 200
+    found = gm.dif(case[0], case[1], np.array(list("aaabbc"))[school], cluster=school)
+    text = " ".join(found.findings)
+    assert (
+        found.groups.index.tolist() == ["a", "b"] and "'c' lie in one" in text and "so few clusters" in text
+    )
+
+
 @pytest.mark.parametrize(
     "change, message",
     [
@@ -158,6 +234,7 @@ def test_many_groups_and_odd_names_are_drawn_as_text(case):
         ({"group": "sex"}, "an entry for each of the 1,200 people"),
         ({"group": np.zeros(1200)}, "there is one"),
         ({"group": np.arange(1200)}, "there are none"),
+        ({"group": np.arange(1200) % 3, "cluster": np.arange(1200) % 3}, "lie in one cluster each"),
         ({"alpha": 5}, "alpha must be"),
         ({"min_effect": "small"}, "min_effect must be"),
         ({"max_people": 3}, "max_people"),

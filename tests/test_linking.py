@@ -5,9 +5,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 from sklearn.base import clone
 
 import gapmcdm as gm
+from gapmcdm.estimators.drift import anchor_drift
+from gapmcdm.estimators.samples import sample_for
 from gapmcdm.simulation import cyclic_q, gapm_truth, graded_sample
 
 RNG = np.random.default_rng(0)
@@ -86,3 +89,69 @@ def test_a_link_that_cannot_be_made_is_refused(old, settings, y, message):
 def test_a_lone_anchor_is_named_as_unchecked(old):
     with pytest.warns(gm.DataWarning, match="'item01', 'item02' cannot be checked"):
         gm.GaPMCDM(Q[12:], anchor=old, random_state=0).fit(Y[["item01", "item02", *Q.index[12:]]])
+
+
+def logistic(z, rng, easier=0.0, n_categories=2):
+    """Simulated answers to twelve items, of which the first few are very easy."""
+    chances = expit(1.6 * (z[:, None] - np.linspace(-2.5, 1.5, 12) + easier))
+    return pd.DataFrame(rng.binomial(n_categories - 1, chances), columns=list("abcdefghijkl"))
+
+
+def calibrate(n_categories=2):
+    rng = np.random.default_rng(3)
+    y = logistic(rng.normal(size=2000), rng, n_categories=n_categories)
+    return gm.GaPMCDM(pd.DataFrame({"A": 1}, y.columns), ordinal=n_categories > 2, random_state=0).fit(y), y
+
+
+@pytest.fixture(scope="module")
+def calibrated():
+    return calibrate()
+
+
+def link(old, y, **about):
+    with warnings.catch_warnings(action="ignore"):
+        return gm.GaPMCDM(anchor=old, random_state=0).fit(y, **about)
+
+
+@pytest.mark.parametrize(("n_categories", "weighted"), [(2, False), (2, True), (4, False)])
+def test_small_classes_from_the_calibration_sample_have_not_drifted(calibrated, n_categories, weighted):
+    (old, y), rng = calibrated if n_categories == 2 else calibrate(n_categories), np.random.default_rng(0)
+    linked, alarms = link(old, y[:200]), 0
+    for rows in np.arange(28 * 30).reshape(30, 28):
+        weights = rng.lognormal(0, 0.7, 28) if weighted else None
+        sample = sample_for(linked, y.iloc[rows], {"sample_weight": weights})
+        alarms += anchor_drift(linked, old, sample, None)[0].flagged.any()
+    assert alarms <= 1
+
+
+def test_one_class_shows_a_miskeyed_and_a_leaked_anchor(calibrated):
+    old, y = calibrated[0], calibrated[1][:28]
+    assert link(old, y.assign(c=1 - y.c)).drift_.query("flagged").index.tolist() == ["c"]
+    assert link(old, y.assign(k=1)).drift_.query("flagged").index.tolist() == ["k"]
+
+
+@pytest.mark.parametrize("item", ["b", "h"])  # an easy one, and one that half of the people pass
+def test_a_reversed_anchor_is_named_and_leaves_the_others_alone(calibrated, item):
+    rng = np.random.default_rng(1)
+    y = logistic(rng.normal(size=1500), rng)
+    linked = link(calibrated[0], miskeyed := y.assign(**{item: 1 - y[item]}))
+    drift, found = anchor_drift(linked, calibrated[0], sample_for(linked, miskeyed), None)
+    assert drift.index[drift.flagged].tolist() == [item] and "check its key" in found[0]
+    assert drift.effect[item] == pytest.approx(1 - 2 * y[item].mean(), abs=0.05)
+    assert drift.effect.drop(item).abs().max() < 0.04
+
+
+def test_booklets_that_go_by_group_are_no_drift(calibrated):
+    rng, older = np.random.default_rng(2), np.arange(3000) % 2 == 1
+    y = logistic(rng.normal(1.6 * older - 0.8, 0.6), rng).astype(float)
+    y.loc[older, list("abcde")] = y.loc[~older, list("hijkl")] = np.nan
+    drift = link(calibrated[0], y, group=older).drift_
+    assert drift.checked.all() and not drift.flagged.any() and drift.effect.abs().max() < 0.05
+
+
+def test_the_check_for_drift_follows_the_clusters(calibrated):
+    old, rng, school = calibrated[0], np.random.default_rng(4), np.arange(1600) // 200
+    y = logistic(rng.normal(size=1600), rng, rng.normal(0, 0.6, (8, 12))[school])
+    linked = link(old, y)
+    clustered = anchor_drift(linked, old, sample_for(linked, y, {"cluster": school}), None)[0]
+    assert linked.drift_.flagged.any() and not clustered.flagged.any()

@@ -14,7 +14,7 @@ import pandas as pd
 from ..data.names import list_names
 from ..estimators.summary import Summary
 
-# %% ../../nbs/checks/68_dif_result.ipynb #78e5221b
+# %% ../../nbs/checks/68_dif_result.ipynb #e39fdc06
 @dataclass(frozen=True, repr=False, eq=False)
 class DIF:
     """Which items work differently in the groups, at equal mastery. `findings` says it all in words.
@@ -25,7 +25,9 @@ class DIF:
       positive if the item is easier for `group`, its standard `error`, and the `unsigned` effect. With two
       groups, these are the second and the first. Then `chi2`, `df`, `p` and Holm's `p_adjusted`, which are
       NaN for an item that could not be tested; `flagged`; `crossing`, if a flagged item favours each group
-      at some levels; and `anchor`, if the item served to match the groups.
+      at some levels; and `anchor`, if the item served to match the groups. With clusters or replicate
+      weights, `chi2` has been divided by the item's `design_effect`, `p` is from an F distribution, and
+      `error` has `error_df` degrees of freedom.
     - `effects`: items x groups, the signed effect against the first group that was compared on the item.
     - `curves`, by (item, group, u): the `estimate` of the expected answer, from 0 to 1, when every attribute
       is mastered to the degree u, with pointwise 95% limits `lower` and `upper`.

@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['dif_curves', 'dif_effects']
 
-# %% ../../nbs/display/52_dif_plots.ipynb #e6267d0a
+# %% ../../nbs/display/52_dif_plots.ipynb #56421e0d
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import stats
 
 from ..checks.dif_result import DIF
 from gapmcdm.display.canvas import (
@@ -89,7 +90,7 @@ def dif_curves(result: DIF, item: Hashable | None = None, *, ax: "Axes | None" =
         "Expected answer, as a share of its range" if result.ordinal else "Chance of a 1",
     )
 
-# %% ../../nbs/display/52_dif_plots.ipynb #9d5b14ec
+# %% ../../nbs/display/52_dif_plots.ipynb #74c371ad
 _MOST_ITEMS = 40
 
 
@@ -113,7 +114,8 @@ def dif_effects(result: DIF, *, ax: "Axes | None" = None) -> "Axes":
     tested, groups = result.items[result.items.p.notna()], result.groups.index
     table = tested.iloc[np.sort(np.lexsort([tested.p, ~tested.flagged])[:_MOST_ITEMS])]
     effect = (table.effect if len(groups) == 2 else table.effect.abs()).to_numpy()
-    places, reach, flagged = np.arange(len(table)), 1.96 * table.error.to_numpy(), table.flagged.to_numpy()
+    places, flagged = np.arange(len(table)), table.flagged.to_numpy()
+    reach = stats.t.ppf(0.975, table.get("error_df", np.inf)) * table.error.to_numpy()
     ax = canvas(ax, (6.4, 1.6 + 0.2 * len(table)))
     ax.axvspan(-result.min_effect, result.min_effect, color=FAINT, linewidth=0)
     ax.axvline(0, color=GREY, linewidth=0.9)

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['anchor_drift']
 
-# %% ../../nbs/estimators/23_drift.ipynb #7984aa63
+# %% ../../nbs/estimators/23_drift.ipynb #4f090600
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,23 +15,62 @@ import pandas as pd
 from ..data.background import Background
 from ..data.names import list_names, name_keys
 from ..data.sample import Sample
-from ..engine.fitting.solver import Problem
-from ..engine.uncertainty import drift
+from ..engine.runtime.threads import single_threaded_blas
+from ..engine.uncertainty.design_effects import design_factors
+from ..engine.uncertainty.drift import Calibration, Drift, find_drift
+from ..engine.uncertainty.matching import as_group
+from ..model.copula import Copula
+from ..model.steps import Steps
 
-# %% ../../nbs/estimators/23_drift.ipynb #15330571
-def _warnings(table: pd.DataFrame) -> list[str]:
+# %% ../../nbs/estimators/23_drift.ipynb #15402693
+def _calibrated_on(anchor: Any, items: pd.Index) -> np.ndarray:
+    """The number of people in the fit that calibrated each of the `items`; 0 if `anchor` lacks it."""
+    if anchor is None:
+        return np.zeros(len(items))
+    counted = getattr(anchor, "weight_kind_", None) == "frequency"
+    own = (anchor.total_weight_ if counted else anchor.n_people_) * name_keys(items).isin(
+        name_keys(anchor.items_)
+    )
+    earlier = _calibrated_on(anchor.anchor, items)
+    return np.where((own > 0) & (earlier > 0), earlier, own)
+
+
+def _old_population(anchor: Any, attributes: pd.Index) -> Copula:
+    kept, copula = name_keys(anchor.attributes_).get_indexer(name_keys(attributes)), anchor.parameters_.copula
+    return Copula(copula.mean[kept], np.linalg.cholesky(copula.covariance[np.ix_(kept, kept)]), True)
+
+# %% ../../nbs/estimators/23_drift.ipynb #19ca4294
+_ANSWERS_PER_ITEM = 4000
+
+
+def _examined(answered: np.ndarray, seed: int) -> np.ndarray:
+    """The rows to use, given who `answered` which anchor."""
+    order = np.random.default_rng(seed).permutation(len(answered))
+    early = np.cumsum(answered[order], axis=0, dtype=np.int32) <= _ANSWERS_PER_ITEM
+    return np.sort(order[(answered[order] & early).any(axis=1)])
+
+# %% ../../nbs/estimators/23_drift.ipynb #bcfd4014
+def _warnings(items: pd.Index, drift: Drift, clustered: bool) -> list[str]:
     found = []
-    if len(moved := table.effect[table.flagged]):
-        ways = [f"{str(j)!r} ({e:+.2f})" for j, e in moved.head(8).items()] + ["others"] * (len(moved) > 8)
+    if len(moved := np.flatnonzero(drift.flagged)):
+        flat = np.where(drift.retained < 0.5, ", and it says much less of mastery", "")
+        notes = np.where(drift.retained < 0, ", and the abler do worse: check its key", flat)
+        ways = [f"{str(items[j])!r} ({drift.effect[j]:+.2f}{notes[j]})" for j in moved[:8]]
         found.append(
             f"Anchors have drifted: the chance of success differs from the old model's for "
-            f"{', '.join(ways)}. That biases the link. Give these items new names, in the responses and "
-            "in Q, to calibrate them afresh."
+            f"{', '.join(ways + ['others'] * (len(moved) > 8))}. That biases the link. Give these items new "
+            "names, in the responses and in Q, to calibrate them afresh."
         )
-    if not table.checked.all():
+    if not drift.checked.all():
         found.append(
-            f"The anchors {list_names(table.index[~table.checked])} cannot be checked for drift, because "
-            "no other anchor measures the same. Use three or more anchors for each attribute."
+            f"The anchors {list_names(items[~drift.checked])} cannot be checked for drift, because no other "
+            f"anchor measures the same{', or only one cluster answered them' * clustered}. Use three or more "
+            "anchors for each attribute."
+        )
+    if not drift.converged:
+        found.append(
+            "The check for drift did not converge, so the table drift_ is rough. Look for anchors that were "
+            "scored differently in the two samples."
         )
     return found
 
@@ -39,11 +79,21 @@ def anchor_drift(
     model: Any, anchor: Any, sample: Sample, background: Background | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table `drift_` of a `model` that was just fitted to `sample` with an `anchor`, and warnings."""
-    codes = sample.responses.codes
-    answered = (codes[sample.counts > 0] >= 0).any(axis=0)
-    anchors = np.flatnonzero(answered & name_keys(model.items_).isin(name_keys(anchor.items_)))
-    priors = model.population_.priors(background or Background.plain(len(codes)))
-    problem = Problem(model.steps_.expand(codes), np.array(sample.counts), model.seed_ % 2**62)
-    found = drift.anchor_drift(model.parameters_, model.steps_, problem, priors, anchors, anchor.n_people_)
-    table = pd.DataFrame(found._asdict(), model.items_[anchors].rename("item"))
-    return table, _warnings(table)
+    codes, sizes, seed = sample.responses.codes, _calibrated_on(anchor, model.items_), model.seed_ % 2**62
+    answered = (codes >= 0) & (sample.counts > 0)[:, None]
+    anchors = answered.any(axis=0) & (sizes > 0)
+    rows, kept = _examined(answered[:, anchors], seed), anchors[model.steps_.item]
+    new = as_group(codes[np.ix_(rows, anchors)], sample.counts[rows], sample.counted)
+    whole, items = model.parameters_, model.items_[anchors].rename("item")
+    with single_threaded_blas():
+        drift = find_drift(
+            replace(whole, mask=whole.mask[kept], weights=whole.weights[kept]),
+            Steps(model.steps_.lowest[anchors], model.steps_.n_steps[anchors]),
+            model.q_.to_numpy()[anchors],
+            new._replace(factors=design_factors(sample, rows)),
+            Calibration(_old_population(anchor, model.attributes_), sizes[anchors]),
+            None if background is None else model.population_.priors(background.rows(rows)),
+            seed,
+        )
+    table = pd.DataFrame(drift._asdict(), items)[["effect", "p_adjusted", "flagged", "checked"]]
+    return table, _warnings(items, drift, sample.clustered)

@@ -141,9 +141,10 @@ def _climb(
             break
     return _Top(x + step, whole, shares, people, residual, bool(converged))
 
-# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #08cff8e8
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #cb211e12
 _DEPARTURE_SDS = np.array([2.0, 1.0, 0.3, 0.3])
 _LEAST_SHARE = 0.1
+_SLOPE_ERROR = 0.25  # of a calibrated curve, as a share of its slope
 
 
 class ItemTest(NamedTuple):
@@ -210,7 +211,7 @@ def _by_design(
         maps.append(matrix)
     return design_effects(real, scores, maps, Freedom.of(answered)) if real else None
 
-# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #dcad26a6
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #2183a98f
 class Matched:
     """Groups with their posteriors from an anchor. `among` marks the groups to compare on an item.
 
@@ -289,13 +290,18 @@ class Matched:
         if top.shares.mean() < _LEAST_SHARE or effects and effects.freedom.single.any():
             return ItemTest(np.nan, df, np.nan, np.nan, top.converged)
         p, (_, score, information, variance, _) = design.shape[1], top.evidence
-        residual, half = np.eye(df, len(score), p), np.eye(df) / 2
+        residual, added = np.eye(df, len(score), p), np.eye(df) / 2
         residual[:, :p] = -np.linalg.solve(information[:p, :p], information[:p, p : p + df]).T
-        score, variance = residual @ score, residual @ variance @ residual.T + half
-        chi2 = score @ np.linalg.solve(variance, score)
+        score, variance = residual @ score, residual @ variance @ residual.T
+        if self.groups[0].calibrated is not None:
+            slope = self.working.slopes[self.working.steps.item == item].sum(axis=1).mean()
+            added[1, 1] += (
+                _SLOPE_ERROR * slope * (variance[1, 1] - variance[0, 1] ** 2 / variance[0, 0])
+            ) ** 2
+        chi2 = score @ np.linalg.solve(variance + added, score)
         if effects is None:
             return ItemTest(chi2, df, chdtrc(df, chi2), 1.0, top.converged)
-        effect, chance = effects.mapped(residual, half).test(chi2)
+        effect, chance = effects.mapped(residual, added).test(chi2)
         return ItemTest(chi2 / effect, df, chance, effect, top.converged)
 
     def curves(self, item: int, among: np.ndarray) -> ItemCurves:

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['holm', 'Purified', 'purify']
 
-# %% ../../../nbs/engine/uncertainty/65_purification.ipynb #7d0a3f93
+# %% ../../../nbs/engine/uncertainty/65_purification.ipynb #1faa0ee1
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ def holm(p: np.ndarray) -> np.ndarray:
     adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)).clip(max=1)
     return adjusted
 
-# %% ../../../nbs/engine/uncertainty/65_purification.ipynb #9850693f
+# %% ../../../nbs/engine/uncertainty/65_purification.ipynb #ae00f36d
 _ROUNDS = 15
 
 
@@ -55,8 +56,12 @@ def purify(
     q: np.ndarray,
     alpha: float,
     fixed: np.ndarray | None = None,
+    matters: Callable[[Matched, int], bool] = lambda matched, item: True,
 ) -> Purified:
-    """Test each item `among` its groups, (items, groups). The anchor is `fixed`, or else purified."""
+    """Test each item `among` its groups, (items, groups). The anchor is `fixed`, or else purified.
+
+    A significant item leaves the anchor only if its difference `matters`.
+    """
     usable, matching = among.sum(axis=1) > 1, no_matching(working, len(groups))
     anchor, tried, shared = usable if fixed is None else fixed, list[bytes](), matching.corrections
     while anchor.tobytes() not in tried and len(tried) < _ROUNDS:
@@ -69,6 +74,7 @@ def purify(
             found[:, j] = test[:4]
         chi2, df, p, design_effect = found
         if fixed is None:
-            anchor = _next_anchor(anchor, (chi2 - df) / np.sqrt(df), holm(p) < alpha, usable, q)
+            suspect = np.array([low and matters(matched, j) for j, low in enumerate(holm(p) < alpha)])
+            anchor = _next_anchor(anchor, (chi2 - df) / np.sqrt(df), suspect, usable, q)
     settled = anchor.tobytes() in tried and matching.converged and all(t.converged for t in tests.values())
     return Purified(matched, chi2, df, p, design_effect, settled)
