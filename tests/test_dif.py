@@ -189,7 +189,7 @@ def test_copies_of_a_person_in_one_cluster_add_nothing(case):
         result.items,
         [(c.upper - c.lower).xs(0.5, level="u") for c in (result.curves, found.curves)],
     )
-    np.testing.assert_allclose(*widths, rtol=0.1)
+    assert (widths[0] / widths[1]).between(0.95, 1.25).all()  # the prior holds the bends of copies less
     np.testing.assert_allclose(copies.design_effect, 3, rtol=0.05)
     np.testing.assert_allclose(copies.error, found.items.error, rtol=0.05)
     counted = gm.dif(

@@ -134,9 +134,9 @@ def test_one_class_shows_a_miskeyed_and_a_leaked_anchor(calibrated):
 def test_a_reversed_anchor_is_named_and_leaves_the_others_alone(calibrated, item):
     rng = np.random.default_rng(1)
     y = logistic(rng.normal(size=1500), rng)
-    linked = link(calibrated[0], miskeyed := y.assign(**{item: 1 - y[item]}))
-    drift, found = anchor_drift(linked, calibrated[0], sample_for(linked, miskeyed), None)
-    assert drift.index[drift.flagged].tolist() == [item] and "check its key" in found[0]
+    linked = link(calibrated[0], y.assign(**{item: 1 - y[item]}))
+    drift = linked.drift_
+    assert drift.index[drift.flagged].tolist() == [item] and "check its key" in " ".join(linked.warnings_)
     assert drift.effect[item] == pytest.approx(1 - 2 * y[item].mean(), abs=0.05)
     assert drift.effect.drop(item).abs().max() < 0.04
 
@@ -152,6 +152,4 @@ def test_booklets_that_go_by_group_are_no_drift(calibrated):
 def test_the_check_for_drift_follows_the_clusters(calibrated):
     old, rng, school = calibrated[0], np.random.default_rng(4), np.arange(1600) // 200
     y = logistic(rng.normal(size=1600), rng, rng.normal(0, 0.6, (8, 12))[school])
-    linked = link(old, y)
-    clustered = anchor_drift(linked, old, sample_for(linked, y, {"cluster": school}), None)[0]
-    assert linked.drift_.flagged.any() and not clustered.flagged.any()
+    assert link(old, y).drift_.flagged.any() and not link(old, y, cluster=school).drift_.flagged.any()
