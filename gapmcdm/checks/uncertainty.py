@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['UNDERSMOOTHING', 'Intervals', 'posterior_mode', 'intervals']
 
-# %% ../../nbs/checks/50_uncertainty.ipynb #10eab8e9
+# %% ../../nbs/checks/50_uncertainty.ipynb #f369bd85
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Unpack
@@ -178,7 +178,7 @@ def _bootstrap(
         )
     return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
 
-# %% ../../nbs/checks/50_uncertainty.ipynb #60386f8a
+# %% ../../nbs/checks/50_uncertainty.ipynb #cc0d90ba
 def _cautious(prior: Prior, model: Model) -> Prior:
     """`prior` without the parts that would make an interval trust its own estimate."""
     if not prior.learned:
@@ -209,7 +209,7 @@ def _rising(curves: pd.DataFrame) -> pd.DataFrame:
 
 def _laplace(model: FittedModel, problem: Problem, level: float, estimates: list[pd.Series]) -> np.ndarray:
     if not uses_engine(model):
-        raise ValueError(f'A {type(model).__name__} needs method="bootstrap".')
+        raise ValueError(f'A {type(model).__name__} has no Laplace approximation. Use method="bootstrap".')
     (fit, prior), quantities = posterior_mode(model, problem), _item_quantities(model, estimates[1])
     errors, pair_errors = laplace_errors(fit, problem, _cautious(prior, fit), quantities, prior)
     reach = stdtrit(
@@ -224,7 +224,7 @@ def _laplace(model: FittedModel, problem: Problem, level: float, estimates: list
         )
     return np.hstack(limits)
 
-# %% ../../nbs/checks/50_uncertainty.ipynb #9f2b3cb8
+# %% ../../nbs/checks/50_uncertainty.ipynb #23ae2803
 @about_people
 def intervals(
     model: FittedModel,
@@ -283,7 +283,8 @@ def intervals(
     level = as_level(level)
     if is_bank(model):
         raise ValueError(
-            "Intervals need a table of people by items, and this model was fitted to a large log."
+            "Intervals need a table of people by items, and this model was fitted to a large log. Fit it "
+            'with backend="table", to one attempt at each of fewer items if need be.'
         )
     if method not in ("laplace", "bootstrap"):
         raise ValueError(f'method must be "laplace" or "bootstrap"; got {method!r}.')

@@ -24,14 +24,16 @@ from ..model.copula import Copula
 from ..model.items import Model
 from ..model.steps import Steps
 
-# %% ../../nbs/estimators/26_anchors.ipynb #24e6bc10
+# %% ../../nbs/estimators/26_anchors.ipynb #5281b5d8
 def anchor_of(model: Any) -> Any:
     """The fitted model that `model` is linked to, or None."""
     if (anchor := getattr(model, "anchor", None)) is None:
         return None
     if type(anchor) is not type(model) or not hasattr(anchor, "warnings_"):
         raise ValueError(
-            f"anchor must be a fitted {type(model).__name__}, such as `gm.load` gives; got {anchor!r:.80}."
+            f"anchor must be a fitted {type(model).__name__}, such as `gm.load` gives; got "
+            f"{'an unfitted one' if type(anchor) is type(model) else 'a ' + type(anchor).__name__}. "
+            f"Fit the old form with a {type(model).__name__} first."
         )
     if is_bank(anchor):
         raise ValueError(

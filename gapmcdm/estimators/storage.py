@@ -50,7 +50,7 @@ def _read_document(path: Path) -> dict[str, Any]:
         )
     return document
 
-# %% ../../nbs/estimators/80_storage.ipynb #6b93bc56
+# %% ../../nbs/estimators/80_storage.ipynb #083a35b4
 def load(path: str | os.PathLike[str]) -> DiagnosisModel:
     """Read a fitted model from a file.
 
@@ -76,9 +76,12 @@ def load(path: str | os.PathLike[str]) -> DiagnosisModel:
     """
     path = Path(path).expanduser()
     document = _read_document(path)
+    if isinstance(name := document.get("model"), str) and name not in _MODELS:
+        raise ValueError(
+            f"The model file '{path}' is damaged, or is that of a class of your own: its model is {name!r}, "
+            f"which is none of {list(_MODELS)}. Keep a model of your own with `pickle`."
+        )
     try:
-        if document["model"] not in _MODELS:
-            raise ValueError(f"its model is {document['model']!r}, which is none of {list(_MODELS)}")
         return from_document(_MODELS[document["model"]], document)
     except KeyError as error:
         raise _damaged(path, f"the entry {error} is missing") from error
