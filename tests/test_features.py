@@ -274,7 +274,7 @@ def check_identifiability(kind):
 def classify(kind):
     found = gm.classify(kind.model, kind.data)
     right = (found.probability.A1 >= 0.5) == (kind.truth >= 0.5)
-    assert found.accuracy.A1 == pytest.approx(right.mean(), abs=0.035)
+    assert pytest.approx(right.mean(), abs=0.035) == found.accuracy.A1
 
 
 @feature("adaptive tests")

@@ -72,7 +72,7 @@ def functions_of_responses():
             yield pytest.param(parameters, id=name)
 
 
-@pytest.mark.parametrize("parameters", functions_of_responses())
+@pytest.mark.parametrize("parameters", list(functions_of_responses()))
 def test_every_function_of_responses_takes_the_same_keywords(parameters):
     assert set(AboutPeople.__annotations__) <= set(parameters)
 

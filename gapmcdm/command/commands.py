@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/command/70_commands.ipynb #304b2e19
+# %% ../../nbs/command/70_commands.ipynb #e274cb54
 import argparse
 import os
 from collections.abc import Sequence
@@ -27,6 +27,7 @@ from gapmcdm.command.results import (
     attempt,
     change_table,
     comparison_tables,
+    effect_table,
     growth_of,
     growth_table,
     plausible_table,
@@ -214,7 +215,7 @@ def check(options: argparse.Namespace) -> None:
         warn(text)
     print("Nothing was fitted or written. To go on, give the same flags to `gapmcdm fit`.")
 
-# %% ../../nbs/command/70_commands.ipynb #9c2fece7
+# %% ../../nbs/command/70_commands.ipynb #d16ecd7a
 RESULTS = ("scores.csv", "weights.csv", "model.json", "report.html")
 
 
@@ -227,6 +228,7 @@ def _further(options: argparse.Namespace) -> dict[str, bool]:
         "drift": options.anchor,
         "growth": options.wave,
         "change": options.wave,
+        "growth_effects": options.wave and options.covariates,
         "plausible_values": options.plausible_values,
     }
     return {f"{name}.csv": bool(flag) for name, flag in wanted.items()}
@@ -253,13 +255,24 @@ def _fit_and_write(
     )
 
 
-def _write_growth(model: DiagnosisModel, study: Study, paths: Sequence[Path], seed: int) -> Growth | None:
+_OF_GROWTH = ("growth", "change", "growth_effects")
+
+
+def _write_growth(
+    model: DiagnosisModel, study: Study, paths: Sequence[Path], options: argparse.Namespace
+) -> Growth | None:
+    """Write the files of `_OF_GROWTH` to their `paths`."""
     found = None
     if study.waves:
         with attempt("growth"):
-            found = growth_of(model, study, seed)
-            write_table(paths[0], growth_table(model, study, found, seed), "wave")
-            write_table(paths[1], change_table(found), "person")
+            own = found = growth_of(model, study, options.seed)
+            write_table(paths[0], growth_table(found), "wave")
+            if study.for_fit(with_waves=False) and not options.conditional:
+                with collecting():  # which would repeat the warnings above
+                    own = growth_of(model, study, options.seed, known=False)
+            write_table(paths[1], change_table(own), "person")
+            if len(found.effects):
+                write_table(paths[2], effect_table(found), "covariate")
     return found
 
 
@@ -302,12 +315,12 @@ def fit(options: argparse.Namespace) -> None:
             )
             found = case.once("dif", lambda: dif(model, compared, anchor_items=fair))
             write_table(out / "dif.csv", found.items, "item")
-    case.waves = _write_growth(model, study, [out / "growth.csv", out / "change.csv"], seed)
+    case.waves = _write_growth(model, study, [out / f"{name}.csv" for name in _OF_GROWTH], options)
     _conclude(
         out, names, write_case(case, out / "report.html", f"Diagnosis of {Path(options.responses).name}")
     )
 
-# %% ../../nbs/command/70_commands.ipynb #8d0d0fdb
+# %% ../../nbs/command/70_commands.ipynb #b578be53
 def _read_for_model(options: argparse.Namespace) -> tuple[DiagnosisModel, Study]:
     model = load(options.saved)
     study = _read(options, model.q_, _coding(model, options.as_is), model)
@@ -326,10 +339,12 @@ def score(options: argparse.Namespace) -> None:
             model, options.responses, options.out, id=options.id or None, drop=as_list(options.drop)
         )
         return print(f"Wrote the scores of {count:,} people to {options.out}, as Parquet files.")
-    out, wanted = (
-        options.out,
-        {"plausible_values": options.plausible_values, "growth": options.wave, "change": options.wave},
-    )
+    out, wanted = options.out, {"plausible_values": options.plausible_values}
+    wanted |= {
+        "growth": options.wave,
+        "change": options.wave,
+        "growth_effects": options.wave and options.covariates,
+    }
     beside = {name: out.parent / f"{out.stem}_{name}.csv" for name in wanted}
     _check_outputs([out, *(beside[name] for name in wanted if wanted[name])], options)
     if out.suffix.lower() in (".xlsx", ".xls", ".ods", ".sav", ".dta", ".rds", ".rda", ".rdata", ".parquet"):
@@ -352,10 +367,9 @@ def score(options: argparse.Namespace) -> None:
     out.parent.mkdir(parents=True, exist_ok=True)
     for path, table in tables.items():
         write_table(path, table, "person")
-    paths = [beside["growth"], beside["change"]]
-    for path in paths * bool(options.wave):  # they must not outlive their scores
-        path.unlink(missing_ok=True)
-    _write_growth(model, study, paths, options.seed)
+    for name in filter(wanted.get, _OF_GROWTH):  # they must not outlive their scores
+        beside[name].unlink(missing_ok=True)
+    _write_growth(model, study, [beside[name] for name in _OF_GROWTH], options)
     written = [path.name for name, path in beside.items() if wanted[name] and path.exists()]
     print(
         f"Wrote {len(y):,} rows of scores to {out}{', and beside it ' * bool(written)}{', '.join(written)}."
@@ -369,9 +383,9 @@ def profiles(options: argparse.Namespace) -> None:
     model, study = _read_for_model(options)
     y, waves = study.y, None
     if study.waves:
-        y = study.by_wave()[0][study.waves[-1]]
+        y = study.by_wave()[study.waves[-1]]
         with attempt("the change since the last wave"):
-            waves = growth_of(model, study)
+            waves = growth_of(model, study, known=False)
         if len(absent := study.y.index.unique(0).difference(y.index)):
             warn(
                 f"{list_names(absent, 5)} are not in the last wave, {study.waves[-1]!r}, so they get no page."

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_WAVES', 'wave_order', 'Study', 'read_study']
 
-# %% ../../nbs/command/50_study.ipynb #3b79395c
+# %% ../../nbs/command/50_study.ipynb #b490c4e2
 import argparse
 import inspect
 import re
@@ -132,7 +132,7 @@ def wave_order(people: pd.MultiIndex, given: str | None, fitted: Sequence[object
     )
     return order
 
-# %% ../../nbs/command/50_study.ipynb #a79cd311
+# %% ../../nbs/command/50_study.ipynb #523ac789
 MOST_WAVES = 12
 
 
@@ -178,24 +178,25 @@ class Study:
             design = {"cluster": pd.Series(self.y.index.get_level_values(0), self.y.index)}
         return as_sample(self.y, {"sample_weight": self.weights, **known, **design}, fitted=fitted)
 
-    def by_wave(
-        self, rows: np.ndarray | slice = slice(None)
-    ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-        """The arguments of `growth` for those `rows`. A person's weight and cluster are their earliest."""
-        y, order = self.y.iloc[rows], self.wave.cat.codes.to_numpy()[rows]
-        tables = {name: y[order == t].droplevel(1) for t, name in enumerate(self.waves) if (order == t).any()}
+    def by_wave(self) -> dict[str, pd.DataFrame]:
+        """The responses of each wave, for `growth`."""
+        order = self.wave.cat.codes.to_numpy()
+        return {name: self.y[order == t].droplevel(1) for t, name in enumerate(self.waves)}
+
+    def of_people(self, known: bool) -> Sample:
+        """A row for each person, from their earliest wave; with their group and covariates, if `known`."""
+        order = np.argsort(self.wave.cat.codes.to_numpy(), kind="stable")
+        rows = order[~self.y.index.get_level_values(0)[order].duplicated()]
 
         def earliest(part: Any) -> Any:
-            if not isinstance(part, pd.Series | pd.DataFrame):
-                return part
-            part = part.iloc[rows].iloc[np.argsort(order, kind="stable")].droplevel(1)
-            return part[~part.index.duplicated()]
+            return part.iloc[rows].droplevel(1) if isinstance(part, pd.Series | pd.DataFrame) else part
 
-        return tables, {
-            name: earliest(part) for name, part in {"sample_weight": self.weights, **self.design}.items()
-        }
+        about = {"sample_weight": self.weights, **self.design, **(self.for_fit(False) if known else {})}
+        return as_sample(
+            earliest(self.y), {name: earliest(part) for name, part in about.items()}, survey=True
+        )
 
-# %% ../../nbs/command/50_study.ipynb #8bda147e
+# %% ../../nbs/command/50_study.ipynb #7f43a97e
 def _design(
     columns: dict[str, pd.DataFrame], weights: pd.Series | None, scale: float | str
 ) -> dict[str, Any]:

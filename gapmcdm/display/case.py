@@ -105,7 +105,7 @@ def _listing(everybody: Sample, people: bool | Iterable[Hashable], rows: np.ndar
     y = _unlabelled(everybody, listed[:limit]).y
     return Listing(everybody.people[listed], y, groups, pd.Index(rows).get_indexer(listed))
 
-# %% ../../nbs/display/55_case.ipynb #a32dbfee
+# %% ../../nbs/display/55_case.ipynb #6ad42de2
 @dataclass
 class Case:
     """A model, and a `sample` of up to `limit` of its people without their ids."""
@@ -139,12 +139,6 @@ class Case:
     @property
     def weights(self) -> np.ndarray:
         return self.sample.weights
-
-    @property
-    def design(self) -> tuple:
-        everybody, first = self.everybody, ~self.everybody.people.duplicated()
-        weights = pd.Series(everybody.counts, everybody.people)[first]
-        return weights, None, None, None, None, 1.0
 
     @property
     def n_people(self) -> int:

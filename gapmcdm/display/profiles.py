@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['contrasts', 'practice', 'write_profiles']
 
-# %% ../../nbs/display/72_profiles.ipynb #7c4938fb
+# %% ../../nbs/display/72_profiles.ipynb #f0610c49
 import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from ..data.log import Log
 from ..data.names import list_names, name_keys
 from ..data.notes import collecting, warn
 from ..data.responses import Responses
+from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
 from .folders import file_names, id_text, write_pages
 from .wording import Wording, WordingLike, as_wording
 from ..estimators.expected import posterior_blocks
@@ -33,6 +34,7 @@ from gapmcdm.estimators.protocol import (
     codes_of,
     require_fitted,
 )
+from ..estimators.samples import sample_for
 
 # %% ../../nbs/display/72_profiles.ipynb #0b163973
 def contrasts(model: FittedModel, codes: np.ndarray, measured: np.ndarray, level: float) -> np.ndarray:
@@ -235,7 +237,7 @@ class _Writer:
             parts=self.parts(person),
         )
 
-# %% ../../nbs/display/72_profiles.ipynb #1e8e3ab7
+# %% ../../nbs/display/72_profiles.ipynb #0f2f5311
 def _warn_of_mix_ups(model: FittedModel, wording: Wording, ids: pd.Index, others: set[str]) -> None:
     for kind, known in ("attributes", model.attributes_), ("items", model.items_):
         if unknown := sorted(set(wording.names[kind]) - set(name_keys(known))):
@@ -252,9 +254,10 @@ def _warn_of_mix_ups(model: FittedModel, wording: Wording, ids: pd.Index, others
         )
 
 
+@about_people
 def write_profiles(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     folder: str | os.PathLike[str],
     *,
     waves: Mapping[Hashable, TableLike] | Growth | None = None,
@@ -262,6 +265,7 @@ def write_profiles(
     level: float = 0.95,
     n_practice: int = 3,
     simulated: bool = False,
+    **about: Unpack[AboutPeople],
 ) -> pd.Series:
     """Write one printable HTML page for each person, in plain words.
 
@@ -287,6 +291,9 @@ def write_profiles(
         How many items to suggest.
     simulated : bool
         Whether to label the pages as made from simulated data.
+    sample_weight, group, covariates, cluster, replicate_weights, replicate_scale : optional
+        As for `fit`. Equal answers get equal pages, so these change nothing, and a note says so. For a
+        change that allows for them, give the result of `growth` as `waves`.
 
     Returns
     -------
@@ -305,6 +312,8 @@ def write_profiles(
     Psychological Review 102, 684-704.
     """
     require_fitted(model)
+    y = sample_for(model, y, about).y if about or isinstance(y, Sample) else y
+    unused(about, ("sample_weight", "group", "covariates", *DESIGN), "A page rests on its person's answers")
     words, level, count = as_wording(wording), as_level(level), as_count(n_practice, "n_practice", 0)
     responses, posterior, place = answers_of(model, y), model.posterior(y, level), Path(folder).expanduser()
     codes, ids = codes_of(model, y), [id_text(person) for person in responses.people]
