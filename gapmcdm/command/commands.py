@@ -215,7 +215,7 @@ def check(options: argparse.Namespace) -> None:
         warn(text)
     print("Nothing was fitted or written. To go on, give the same flags to `gapmcdm fit`.")
 
-# %% ../../nbs/command/70_commands.ipynb #d16ecd7a
+# %% ../../nbs/command/70_commands.ipynb #c397adb5
 RESULTS = ("scores.csv", "weights.csv", "model.json", "report.html")
 
 
@@ -258,18 +258,16 @@ def _fit_and_write(
 _OF_GROWTH = ("growth", "change", "growth_effects")
 
 
-def _write_growth(
-    model: DiagnosisModel, study: Study, paths: Sequence[Path], options: argparse.Namespace
-) -> Growth | None:
+def _write_growth(model: DiagnosisModel, study: Study, paths: Sequence[Path], seed: int) -> Growth | None:
     """Write the files of `_OF_GROWTH` to their `paths`."""
     found = None
     if study.waves:
         with attempt("growth"):
-            own = found = growth_of(model, study, options.seed)
+            own = found = growth_of(model, study, seed)
             write_table(paths[0], growth_table(found), "wave")
-            if study.for_fit(with_waves=False) and not options.conditional:
+            if study.for_fit(with_waves=False):
                 with collecting():  # which would repeat the warnings above
-                    own = growth_of(model, study, options.seed, known=False)
+                    own = growth_of(model, study, seed, known=False)
             write_table(paths[1], change_table(own), "person")
             if len(found.effects):
                 write_table(paths[2], effect_table(found), "covariate")
@@ -315,12 +313,12 @@ def fit(options: argparse.Namespace) -> None:
             )
             found = case.once("dif", lambda: dif(model, compared, anchor_items=fair))
             write_table(out / "dif.csv", found.items, "item")
-    case.waves = _write_growth(model, study, [out / f"{name}.csv" for name in _OF_GROWTH], options)
+    case.waves = _write_growth(model, study, [out / f"{name}.csv" for name in _OF_GROWTH], seed)
     _conclude(
         out, names, write_case(case, out / "report.html", f"Diagnosis of {Path(options.responses).name}")
     )
 
-# %% ../../nbs/command/70_commands.ipynb #b578be53
+# %% ../../nbs/command/70_commands.ipynb #0fa72ad4
 def _read_for_model(options: argparse.Namespace) -> tuple[DiagnosisModel, Study]:
     model = load(options.saved)
     study = _read(options, model.q_, _coding(model, options.as_is), model)
@@ -369,7 +367,7 @@ def score(options: argparse.Namespace) -> None:
         write_table(path, table, "person")
     for name in filter(wanted.get, _OF_GROWTH):  # they must not outlive their scores
         beside[name].unlink(missing_ok=True)
-    _write_growth(model, study, [beside[name] for name in _OF_GROWTH], options)
+    _write_growth(model, study, [beside[name] for name in _OF_GROWTH], options.seed)
     written = [path.name for name, path in beside.items() if wanted[name] and path.exists()]
     print(
         f"Wrote {len(y):,} rows of scores to {out}{', and beside it ' * bool(written)}{', '.join(written)}."
