@@ -5,25 +5,30 @@
 # %% auto #0
 __all__ = ['Split', 'Splitter', 'Comparison', 'compare']
 
-# %% ../../nbs/checks/10_comparison.ipynb #aaa0533b
+# %% ../../nbs/checks/10_comparison.ipynb #509680a7
 from collections.abc import Iterable, Mapping
 from copy import copy
+from dataclasses import replace
 from itertools import permutations
 from numbers import Real
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, Unpack, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.base import BaseEstimator, clone
+from sklearn.utils.validation import has_fit_parameter
 
 from ..data.arguments import as_count, as_level, as_seed
-from ..data.names import has_names
-from ..data.responses import Responses, as_responses
-from ..data.weights import are_frequencies, as_weights
+from ..data.names import list_names
+from ..data.notes import warn
+from ..data.people import PerPerson, by_person, labels_of
+from ..data.responses import Responses
+from ..data.sample import AboutPeople, Sample, about_people, as_sample, unused
+from ..data.weights import are_frequencies
 from ..engine.runtime.parallel import TaskOutcome, run_tasks
-from ..estimators.protocol import Seed, TableLike, is_model
+from ..estimators.protocol import Seed, TableLike, has_groups, is_model
+from ..estimators.samples import as_fitted
 from ..estimators.summary import Summary
 from ..model.steps import Steps
 
@@ -41,7 +46,7 @@ def _random_splits(groups: np.ndarray, n_splits: int, seed: int) -> Iterable[Spl
         train, test = np.split(np.argsort(place, kind="stable"), [np.sum(place < count * 4 // 5)])
         yield train, test
 
-# %% ../../nbs/checks/10_comparison.ipynb #62f96e89
+# %% ../../nbs/checks/10_comparison.ipynb #df157325
 class Splitter(Protocol):
     """What we use of a scikit-learn splitter."""
 
@@ -67,26 +72,23 @@ def _splitter_splits(
     return cast(Splitter, cv).split(codes, upper, groups)
 
 
-def _as_groups(groups: ArrayLike, people: pd.Index) -> np.ndarray:
-    """Each person's group as a number from 0. A Series labelled by person may be in any order."""
-    if np.shape(groups) != (len(people),):
-        raise ValueError(
-            f"groups needs one label for each of the {len(people):,} people, got shape {np.shape(groups)}."
-        )
-    if isinstance(groups, pd.Series) and not groups.index.equals(people):
-        if groups.index.is_unique and people.isin(groups.index).all():
-            groups = groups.reindex(people)
-        elif has_names(groups.index) and has_names(people):
-            raise ValueError("groups is labelled with other people than the responses. Give both one index.")
-    numbers, _ = pd.factorize(pd.Series(groups), sort=True)
+def _clusters(sample: Sample, groups: PerPerson | None) -> np.ndarray | None:
+    """Who must stay together, as numbers from 0: by `groups`, or else by the sample's clusters."""
+    if groups is None:
+        return sample.cluster
+    if labels_of(groups) is None and (shape := np.shape(cast(Any, groups))) != (len(sample),):
+        raise ValueError(f"groups needs one label for each of the {len(sample):,} people, got shape {shape}.")
+    numbers, _ = pd.factorize(
+        by_person(groups, sample.people, "groups", sample.indexed).iloc[:, 0], sort=True
+    )
     if (numbers < 0).any():
         raise ValueError(
-            f"groups is missing for person {people[numbers.argmin()]!r}. Give everybody a group."
+            f"groups is missing for person {sample.people[numbers.argmin()]!r}. Give everybody a group."
         )
     return numbers
 
-# %% ../../nbs/checks/10_comparison.ipynb #7c313417
-def _checked_splits(splits: Iterable[Split], weights: np.ndarray) -> list[Split]:
+# %% ../../nbs/checks/10_comparison.ipynb #a5641be0
+def _checked_splits(splits: Iterable[Split], weights: np.ndarray, cluster: np.ndarray | None) -> list[Split]:
     positions = np.arange(len(weights), dtype=np.int32)
     checked = []
     for r, split in enumerate(splits):
@@ -96,6 +98,10 @@ def _checked_splits(splits: Iterable[Split], weights: np.ndarray) -> list[Split]
             raise ValueError(f"Split {r} is not a pair of lists of row positions: {error}.") from None
         if np.isin(test, train).any():
             raise ValueError(f"Split {r} tests on people it trains on. Keep the two sides apart.")
+        if cluster is not None and np.isin(cluster[test], cluster[train]).any():
+            raise ValueError(
+                f"Split {r} divides a cluster. Leave cv out, or use a splitter such as GroupKFold."
+            )
         if not (weights[train].any() and weights[test].any()):
             raise ValueError(f"One side of split {r} has nobody with a positive weight. Use larger sides.")
         checked.append((train, test))
@@ -103,7 +109,7 @@ def _checked_splits(splits: Iterable[Split], weights: np.ndarray) -> list[Split]
         raise ValueError("cv gave no splits. A generator can be used only once: pass the splitter or a list.")
     return checked
 
-# %% ../../nbs/checks/10_comparison.ipynb #ec130eb8
+# %% ../../nbs/checks/10_comparison.ipynb #e5f86356
 def _seeded(model: BaseEstimator, seed: int, split: int) -> BaseEstimator:
     model = clone(model)
     own = int(np.random.default_rng([seed, split, 1]).integers(2**31 - 1))
@@ -111,29 +117,33 @@ def _seeded(model: BaseEstimator, seed: int, split: int) -> BaseEstimator:
     return model.set_params(**{name: own for name in unset if name.split("__")[-1] == "random_state"})
 
 
-def _rows(responses: Responses, rows: np.ndarray) -> pd.DataFrame:
-    codes = responses.codes[rows]
-    return pd.DataFrame(
-        np.where(codes < 0, np.float32("nan"), codes), responses.people[rows], responses.items
-    )
+def _table(responses: Responses) -> pd.DataFrame:
+    codes = responses.codes
+    table = pd.DataFrame(np.where(codes < 0, np.float32("nan"), codes), responses.people, responses.items)
+    return table if responses.coding is None else responses.coding.mark(table)
+
+
+def _weights(model: BaseEstimator, part: Sample, frequencies: bool) -> pd.Series | np.ndarray:
+    """The weights of the `part`, in a form that leaves `model` in no doubt of their kind."""
+    if frequencies:
+        return pd.Series(part.weights, part.people, name="frequency", copy=True)
+    return (part.counts if is_model(model) else part.weights).copy()
 
 
 def _fit_and_score(
-    model: BaseEstimator, responses: Responses, weights: np.ndarray, split: Split, frequencies: bool
+    model: BaseEstimator, sample: Sample, split: Split, frequencies: bool
 ) -> tuple[float, bool]:
-    train, test = split
-    model = clone(model)
+    train, test = sample.rows(split[0]), sample.rows(split[1][sample.weights[split[1]] > 0])
+    model, seen = clone(model), _table(train.responses)
     model.set_params(**{name: False for name in model.get_params() if name.split("__")[-1] == "progress"})
-    seen = _rows(responses, train)
-    given = pd.Series(weights[train], seen.index, name="frequency") if frequencies else weights[train]
-    weighting = {"sample_weight": given} if (weights != 1).any() else {}
-    if getattr(model, "ordinal", False):  # the test part may hold a category that the training part lacks
-        steps = Steps.observed(responses)
+    weighting = {"sample_weight": _weights(model, train, frequencies)} if (sample.weights != 1).any() else {}
+    # The test part may hold a category that the training part lacks.
+    if getattr(model, "ordinal", False) or is_model(model) and sample.codes.max() > 1:
+        steps = Steps.observed(sample.responses)
         for j, (low, count) in enumerate(zip(steps.lowest.tolist(), steps.n_steps.tolist(), strict=True)):
             seen.isetitem(j, pd.Categorical(seen.iloc[:, j], np.arange(low, low + count + 1.0), True))
-    model.fit(seen, **weighting)
-    test = test[weights[test] > 0]
-    total = float(weights[test] @ np.asarray(model.score_samples(_rows(responses, test))))
+    model.fit(seen, **weighting, **train.known)
+    total = float(test.weights @ np.asarray(model.score_samples(_table(test.responses), **test.known)))
     if not np.isfinite(total):
         raise ValueError(
             f"The held-out log-likelihood is {total}: the fit rules out answers that were given."
@@ -233,20 +243,41 @@ class Comparison:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/checks/10_comparison.ipynb #8ccbfba1
-def _checked_data(models: Mapping[Any, BaseEstimator], y: TableLike) -> Responses:
-    """The responses, once it is known that there are models and that each can read them."""
+# %% ../../nbs/checks/10_comparison.ipynb #63b2f990
+def _check_models(models: Mapping[Any, BaseEstimator]) -> None:
     if not isinstance(models, Mapping) or not models or not all(isinstance(k, str | Real) for k in models):
         raise ValueError('models must be a dict of named models, such as {"a": model_a, "b": model_b}.')
     for name, model in models.items():
         if isinstance(model, type) or not all(hasattr(model, m) for m in ("get_params", "score_samples")):
             raise ValueError(f"Model {name!r} must be an estimator, such as GaPMCDM(q=q); got {model!r}.")
+
+
+def _sample(models: Mapping[Any, BaseEstimator], y: TableLike | Sample, about: Mapping[str, Any]) -> Sample:
+    """The sample, as a table that each of the models can read."""
+    sampling = any(getattr(model, "weight_kind_", None) == "sampling" for model in models.values())
+    sample = as_sample(y, about, fitted="sampling" if sampling else None)
+    for name, model in models.items():
         if is_model(model):
             try:
-                clone(model).encode(y)
+                clone(model).encode(sample.y)
             except ValueError as error:
                 raise ValueError(f"Model {name!r} cannot read y. {error}") from None
-    return as_responses(y, highest=127)
+    unused(about, ("replicate_weights",), "Only cluster= can say whom the splits must keep together")
+    responses = sample.responses
+    return replace(sample, y=responses, answers=responses, design=None)
+
+
+def _for_model(name: object, model: Any, sample: Sample) -> Sample:
+    """The `sample` with those of its group and covariates that `model` is to be fitted with."""
+    if is_model(model) and hasattr(model, "warnings_"):
+        if has_groups(model) and not sample.known:
+            warn(
+                f"Model {name!r} is compared without the groups or covariates of its fit. Give them here too."
+            )
+        return as_fitted(model, sample)
+    if lacking := [part for part in sample.known if not has_fit_parameter(model, part)]:
+        warn(f"The fit of model {name!r} does not take {list_names(lacking)}, so it is compared without.")
+    return replace(sample, **dict.fromkeys(lacking))
 
 
 def _score_row(outcome: TaskOutcome, split: Split, weights: np.ndarray) -> dict[str, object]:
@@ -263,19 +294,20 @@ def _score_row(outcome: TaskOutcome, split: Split, weights: np.ndarray) -> dict[
         "error": outcome.error or "",
     }
 
-# %% ../../nbs/checks/10_comparison.ipynb #0d87571d
+# %% ../../nbs/checks/10_comparison.ipynb #dc3085ca
+@about_people
 def compare(
     models: Mapping[Any, BaseEstimator],
-    y: TableLike,
+    y: TableLike | Sample,
     *,
     n_splits: int | None = None,
     cv: Splitter | Iterable[Split] | None = None,
-    groups: ArrayLike | None = None,
-    sample_weight: ArrayLike | None = None,
+    groups: PerPerson | None = None,
     level: float = 0.95,
     random_state: Seed = 0,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
+    **about: Unpack[AboutPeople],
 ) -> Comparison:
     """Fit copies of the models to part of the people, and compare their log-likelihoods on the rest.
 
@@ -291,8 +323,14 @@ def compare(
         The number of random 80/20 splits: 10 by default, and 100 in the paper.
     cv : scikit-learn splitter or list of (train, test) positions, optional
         Splits of your own, in place of `n_splits`.
-    groups : array, optional
-        A label for each person. The 80/20 splits and the group splitters keep a group on one side.
+    cluster, groups : array, optional
+        Each person's school or class, which the 80/20 splits and the group splitters keep on one side.
+        `groups` is scikit-learn's name for it. Give one of the two.
+    group, covariates : optional
+        Enter the fits and the held-out scores. A model that is fitted already gets only those that it had,
+        so one fit with groups and one without can be compared.
+    replicate_weights, replicate_scale : optional
+        They cannot say who belongs together, and a note says so. Give the zones or schools as `cluster`.
     sample_weight : array, optional
         Enters both the fits and the held-out totals. A row is never divided between the sides.
     level : float
@@ -320,18 +358,26 @@ def compare(
     level = as_level(level)
     if cv is not None and n_splits is not None:
         raise ValueError("Give n_splits for random 80/20 splits or cv for splits of your own, not both.")
-    responses = _checked_data(models, y)
-    weights, seed = as_weights(sample_weight, responses), as_seed(random_state)
-    numbers = None if groups is None else _as_groups(groups, responses.people)
+    _check_models(models)
+    sample, seed = _sample(models, y, about), as_seed(random_state)
+    if groups is not None and sample.cluster is not None:
+        raise ValueError(
+            "groups is another name for cluster. Give one of them; the groups of a fit are group=."
+        )
+    samples = {name: _for_model(name, model, sample) for name, model in models.items()}
+    idle = tuple(part for part in sample.known if not any(part in own.known for own in samples.values()))
+    unused(about, idle, f"No model takes {' or '.join(idle)} (a fitted one is refitted as it was)")
+    weights, numbers = sample.weights, _clusters(sample, groups)
+    frequencies = sample.counted and (bool(sample.known) or are_frequencies(about.get("sample_weight")))
     if cv is None:
         count = as_count(10 if n_splits is None else n_splits, "n_splits")
         drawn = _random_splits(np.arange(len(weights)) if numbers is None else numbers, count, seed)
     else:
-        drawn = _splitter_splits(cv, responses, numbers, seed)
-    splits = _checked_splits(drawn, weights)
+        drawn = _splitter_splits(cv, sample.responses, numbers, seed)
+    splits = _checked_splits(drawn, weights, sample.cluster)
 
     tasks = {
-        (name, r): (_seeded(model, seed, r), responses, weights, split, are_frequencies(sample_weight))
+        (name, r): (_seeded(model, seed, r), samples[name], split, frequencies)
         for r, split in enumerate(splits)
         for name, model in models.items()
     }

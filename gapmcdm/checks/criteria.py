@@ -5,34 +5,112 @@
 # %% auto #0
 __all__ = ['information_criteria']
 
-# %% ../../nbs/checks/54_criteria.ipynb #a99da25f
+# %% ../../nbs/checks/54_criteria.ipynb #d957573d
 from collections.abc import Hashable, Mapping
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from .problems import as_problem
-from ..data.weights import as_weights, observed_weights
+from .problems import problem_of
+from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
+from ..engine.fitting.latent_regression import DEPARTURE_COUNT, EFFECT_PRECISION, TYPICAL_DEPARTURE
 from ..engine.fitting.solver import Problem
 from ..engine.runtime.threads import single_threaded_blas
 from ..engine.uncertainty.laplace import laplace_blocks
 from ..estimators.protocol import FittedModel, TableLike, has_groups, uses_engine
+from ..estimators.samples import as_fitted, sample_for
+from ..model.regression import Regression
 
-# %% ../../nbs/checks/54_criteria.ipynb #6a139610
+# %% ../../nbs/checks/54_criteria.ipynb #d3c4adc5
+def _covariance_parameters(population: Regression, n: float) -> float:
+    """The effective number of the groups' departures from one covariance matrix, among `n` people."""
+    n_groups, k = population.means.shape
+    factor = np.linalg.cholesky(population.covariances.mean(axis=0))
+    of_means = np.linalg.inv(population.mean_errors) - np.linalg.inv(population.between)
+    totals = np.linalg.eigvalsh(factor.T @ of_means @ factor).clip(1e-12)  # n_g times each reliability
+    sizes = n * totals.sum(axis=1) / totals.sum()
+    first, second = np.triu_indices(k)
+    information = totals[:, first] * totals[:, second] / sizes[:, None]
+
+    whiten = np.linalg.inv(factor)
+    values, axes = np.linalg.eigh(whiten @ population.covariances @ whiten.T)
+    departures = (axes * np.log(values)[:, None]) @ axes.mT
+    squares = np.sum((departures - departures.mean(axis=0)) ** 2) + DEPARTURE_COUNT * TYPICAL_DEPARTURE**2
+    count = information.size / 2
+    for _ in range(30):  # the scatter and the count depend on each other, as in the fit
+        precision = (2 * count + DEPARTURE_COUNT) / squares
+        count = np.sum(information / (information + precision)) * (1 - 1 / n_groups)
+    return float(count)
+
+
+def _population_parameters(population: Regression, n: float) -> float:
+    """The effective number of parameters that groups and covariates add to one population."""
+    n_groups = len(population.means)
+    prior_share = np.einsum("gab,ba->", population.mean_errors, np.linalg.inv(population.between))
+    of_means = (population.means.size - prior_share) * (1 - 1 / n_groups)
+    of_effects = population.effects.size - EFFECT_PRECISION * np.trace(population.effect_errors)
+    return float(of_means + of_effects + _covariance_parameters(population, n))
+
+
 def _effective_parameters(model: FittedModel, problem: Problem) -> float:
     if not uses_engine(model):
-        return model.structure().n_parameters
+        return getattr(model, "n_parameters_", None) or model.structure().n_parameters
     with single_threaded_blas():
-        return sum(block.effective for block in laplace_blocks(model.parameters_, problem, model.prior_))
+        count = sum(block.effective for block in laplace_blocks(model.parameters_, problem, model.prior_))
+    if model.population_ is None:
+        return count
+    return count + _population_parameters(model.population_, problem.counts.sum())
+
+# %% ../../nbs/checks/54_criteria.ipynb #c47244c8
+def _deviances(models: Mapping[Hashable, Any], samples: dict[Hashable, Sample]) -> list[float]:
+    recorded = [name for name, model in models.items() if has_groups(model) and not samples[name].known]
+    deviances = []
+    for name, model in models.items():
+        sample = samples[name]
+        if not np.isclose(sample.weights.sum(), model.total_weight_):
+            raise ValueError(
+                f"Model {name!r} was fitted to {model.total_weight_:,.0f} people, and y has "
+                f"{sample.weights.sum():,.0f}. Give the responses and sample_weight of the fit."
+            )
+        if name in recorded:
+            deviance, same = model.deviance_, len(sample) == model.n_people_
+        else:
+            deviance = -2 * float(sample.weights @ model.score_samples(sample.y, **sample.known))
+            margin = 1e-6 * deviance + 12 * getattr(model, "log_likelihood_error_", 0)
+            same = abs(deviance - getattr(model, "deviance_", deviance)) <= margin
+        if recorded and not same:
+            raise ValueError(
+                f"y does not hold the responses that model {name!r} was fitted to, so the deviance of "
+                f"{recorded[0]!r} cannot be taken from its fit. Give the responses of the fits, with their "
+                "group= and covariates=."
+            )
+        deviances.append(deviance * sample.counts.sum() / sample.weights.sum())
+    return deviances
 
 
+def _samples(
+    models: Mapping[Hashable, FittedModel], y: TableLike | Sample, about: Mapping[str, Any]
+) -> dict[Hashable, Sample]:
+    """One sample, as each model was fitted to it. Weights are sampling weights if they were for any."""
+    first = max(
+        models.values(), key=lambda m: (getattr(m, "weight_kind_", None) == "sampling", has_groups(m))
+    )
+    shared = sample_for(first, y, about)
+    samples = {name: as_fitted(model, sample_for(model, shared)) for name, model in models.items()}
+    idle = tuple(name for name in shared.known if not any(name in own.known for own in samples.values()))
+    unused(about, idle, f"None of the models was fitted with {' or '.join(idle)}")
+    unused(about, DESIGN, "AIC and BIC take people as independent (`compare` can hold out whole clusters)")
+    return samples
+
+
+@about_people
 def information_criteria(
     models: Mapping[Hashable, FittedModel],
-    y: TableLike,
+    y: TableLike | Sample,
     *,
-    sample_weight: ArrayLike | None = None,
     n_jobs: int | None = None,
+    **about: Unpack[AboutPeople],
 ) -> pd.DataFrame:
     """AIC and BIC of fitted models, with the effective number of parameters. Lower is better.
 
@@ -44,6 +122,10 @@ def information_criteria(
         People x items, with NaN where an answer is missing.
     sample_weight : array, optional
         The weights of the fits.
+    group, covariates : optional
+        Those of the fits. Each model uses what it was fitted with, so some may have them and others not.
+    cluster, replicate_weights, replicate_scale : optional
+        They do not enter the criteria, and a note says so. `compare` can hold out whole clusters.
     n_jobs : int, optional
         The number of cores; all by default.
 
@@ -63,17 +145,10 @@ def information_criteria(
     """
     if not isinstance(models, Mapping) or not models:
         raise ValueError('models must be a dict of fitted models, such as {"a": model_a, "b": model_b}.')
-    rows = []
-    for name, model in models.items():
-        problem = as_problem(model, y, sample_weight, 0, n_jobs)
-        weights = as_weights(sample_weight, model.encode(y))
-        if not np.isclose(weights.sum(), model.total_weight_):
-            raise ValueError(
-                f"Model {name!r} was fitted to {model.total_weight_:,.0f} people, and y has "
-                f"{weights.sum():,.0f}. Give the responses and sample_weight of the fit."
-            )
-        counts = observed_weights(sample_weight, weights, has_groups(model))
-        deviance, count = -2 * float(counts @ model.score_samples(y)), _effective_parameters(model, problem)
+    samples, rows = _samples(models, y, about), []
+    for (name, model), deviance in zip(models.items(), _deviances(models, samples), strict=True):
+        problem = problem_of(model, samples[name], 0, n_jobs)
+        count = _effective_parameters(model, problem)
         rows.append((deviance, count, deviance + 2 * count, deviance + np.log(problem.counts.sum()) * count))
     names = pd.Index(list(models), name="model", tupleize_cols=False)
     return pd.DataFrame(rows, names, ["deviance", "parameters", "aic", "bic"])

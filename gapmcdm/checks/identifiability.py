@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Identifiability', 'check_structure', 'check_identifiability']
 
-# %% ../../nbs/checks/30_identifiability.ipynb #8ee42941
+# %% ../../nbs/checks/30_identifiability.ipynb #7460a560
 import textwrap
 from bisect import bisect_left
 from collections.abc import Hashable
@@ -14,11 +14,10 @@ from html import escape
 from itertools import combinations
 from math import prod
 from numbers import Integral
-from typing import cast
+from typing import Unpack, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -26,10 +25,11 @@ from ..data.arguments import as_count
 from ..data.names import list_names
 from ..data.qmatrix import as_q
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
-from ..data.weights import as_weights
+from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
 from ..engine.uncertainty.information import MAX_PARAMETERS
 from ..estimators.gapm import GaPMCDM
 from ..estimators.protocol import FittedModel, TableLike, is_model, pair_label, require_fitted
+from ..estimators.samples import sample_for
 from ..model.sieve import Knots, resolve_knots
 
 # %% ../../nbs/checks/30_identifiability.ipynb #e2f2cf0b
@@ -74,7 +74,7 @@ def _most_knots(q: np.ndarray) -> int:
     bound = min((len(q) - 1) // (2 * q.shape[1]), (int(q.sum(axis=0).min()) - 1) // 2)
     return bisect_left(range(1, bound + 1), True, key=lambda count: bool(_allocate(q, count, False)[1].any()))
 
-# %% ../../nbs/checks/30_identifiability.ipynb #8a45250d
+# %% ../../nbs/checks/30_identifiability.ipynb #3e8d2446
 _WEAK = 0.15
 
 
@@ -82,14 +82,17 @@ def _lone_attributes(fitted: FittedModel) -> list[Hashable]:
     return list(fitted.attributes_[fitted.q_.sum().to_numpy() == 1])
 
 
-def _examine(
-    fitted: FittedModel, y: TableLike | None, sample_weight: ArrayLike | None, n_parameters: int
-) -> tuple[pd.DataFrame, int]:
+def _examine(fitted: FittedModel, sample: Sample | None, n_parameters: int) -> tuple[pd.DataFrame, int]:
     """The table of standard errors, and the number of directions in which the data halve the variance."""
-    simulated = max(3000, 4 * n_parameters)
-    responses = fitted.encode(fitted.sample(simulated, random_state=0) if y is None else y)
-    counts = as_weights(sample_weight, responses) * (fitted.total_weight_ / simulated if y is None else 1)
-    found, quantities = fitted.information(responses.codes, counts)
+    if sample is None:
+        simulated, n = max(3000, 4 * n_parameters), getattr(fitted, "n_observed_", fitted.total_weight_)
+        codes, counts = (
+            fitted.encode(fitted.sample(simulated, random_state=0)).codes,
+            np.full(simulated, n / simulated),
+        )
+    else:
+        codes, counts = sample.responses.codes, sample.counts.copy()
+    found, quantities = fitted.information(codes, counts)
     starts = np.cumsum([0, *map(len, quantities.values())])[:-1]
     table = pd.DataFrame(list(quantities), columns=["kind", "item", "attribute"], dtype=object)
     table["error"] = np.maximum.reduceat(found.errors(np.vstack(list(quantities.values()))), starts)
@@ -245,7 +248,7 @@ def _check_design(
     )
     return replace(report, findings=[*_describe_condition(report, n_items, k), _describe_count(report)])
 
-# %% ../../nbs/checks/30_identifiability.ipynb #12d5eac1
+# %% ../../nbs/checks/30_identifiability.ipynb #876f2c3c
 def check_structure(fitted: FittedModel) -> Identifiability:
     """What follows from a fitted model's design alone."""
     require_fitted(fitted)
@@ -263,7 +266,7 @@ def check_structure(fitted: FittedModel) -> Identifiability:
     return report
 
 
-def _check_fit(fitted: FittedModel, y: TableLike | None, sample_weight: ArrayLike | None) -> Identifiability:
+def _check_fit(fitted: FittedModel, sample: Sample | None) -> Identifiability:
     report, (n_parameters, size, *_) = check_structure(fitted), fitted.structure()
     if size > MAX_PARAMETERS:
         skipped = (
@@ -271,28 +274,29 @@ def _check_fit(fitted: FittedModel, y: TableLike | None, sample_weight: ArrayLik
             f"and the limit is {MAX_PARAMETERS:,}."
         )
         return replace(report, findings=[*report.findings, skipped])
-    errors, n_determined = _examine(fitted, y, sample_weight, n_parameters)
+    errors, n_determined = _examine(fitted, sample, n_parameters)
     findings = report.findings + _describe_errors(errors, n_determined, n_parameters)
     if lone := _lone_attributes(fitted):
         findings.append(
             f"Measured by a single item: {list_names(lone)}. The data cannot separate such an attribute "
             "from its item, whatever the standard errors say. Add items for it, or drop it."
         )
-    if y is None:
+    if sample is None:
         findings.append(
             "These figures assume that everyone answered every item. If not, pass the responses too."
         )
     return replace(report, errors=errors, n_determined=n_determined, findings=findings)
 
-# %% ../../nbs/checks/30_identifiability.ipynb #1dc55ad2
+# %% ../../nbs/checks/30_identifiability.ipynb #62de2e83
+@about_people
 def check_identifiability(
     q: TableLike | FittedModel | None = None,
-    y: TableLike | None = None,
+    y: TableLike | Sample | None = None,
     *,
     n_knots: Knots | None = None,
     n_items: int | None = None,
     n_attributes: int | None = None,
-    sample_weight: ArrayLike | None = None,
+    **about: Unpack[AboutPeople],
 ) -> Identifiability:
     """Check whether a Q-matrix, an exploratory design or a fitted model can identify its parameters.
 
@@ -310,7 +314,9 @@ def check_identifiability(
     n_items, n_attributes : int, optional
         The size of an exploratory design.
     sample_weight : array, optional
-        The weights of the rows of `y`.
+        The weights of the rows of `y`, which are read as the fit read them.
+    group, covariates, cluster, replicate_weights, replicate_scale : optional
+        They do not enter this check, and a note says so. `intervals` allows for them.
 
     References
     ----------
@@ -327,12 +333,16 @@ def check_identifiability(
         raise ValueError(
             "Give either a Q-matrix or fitted model, or n_items and n_attributes for an exploratory design."
         )
-    if sample_weight is not None and y is None:
-        raise ValueError("sample_weight belongs to the responses. Give y too.")
+    if y is None and (given := [name for name in about if name != "replicate_scale"]):
+        raise ValueError(f"{given[0]} belongs to the responses. Give y too.")
     if is_model(q):
         if n_knots is not None:
             raise ValueError("A fitted model has its own knots. To try others, pass model.q_ with n_knots.")
-        return _check_fit(cast(FittedModel, q), y, sample_weight)
+        fitted = cast(FittedModel, q)
+        sample = None if y is None else sample_for(fitted, y, about)
+        why = "This check takes people as independent draws from one population (`intervals` does not)"
+        unused(about, ("group", "covariates", *DESIGN), why)
+        return _check_fit(fitted, sample)
     if y is not None:
         raise ValueError("Responses go with a fitted model only. Give the knots by name: n_knots=...")
     if exploratory:

@@ -5,21 +5,23 @@
 # %% auto #0
 __all__ = ['SMALL', 'CLEAR', 'QValidation', 'validate_q', 'check_q']
 
-# %% ../../nbs/checks/60_qvalidation.ipynb #e95ea4ff
+# %% ../../nbs/checks/60_qvalidation.ipynb #bcbe2222
 from dataclasses import dataclass, replace
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from .problems import as_problem
+from .problems import problem_of
 from ..data.names import list_names
 from ..data.notes import warn
+from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.fitting.solver import Problem, solve
 from ..engine.runtime.threads import single_threaded_blas
 from ..engine.uncertainty.laplace import laplace_errors
-from ..estimators.protocol import FittedModel, Seed, TableLike, uses_engine
+from ..estimators.protocol import FittedModel, Seed, TableLike, has_groups, uses_engine
+from ..estimators.samples import sample_for
 from ..estimators.summary import Summary
 from ..model.copula import Copula, unit_rows
 from ..model.items import Model, additive_model
@@ -27,19 +29,24 @@ from ..model.prior import starting_prior
 from ..model.sieve import ramps
 from ..model.steps import Steps, step_importance
 
-# %% ../../nbs/checks/60_qvalidation.ipynb #ee0122d0
+# %% ../../nbs/checks/60_qvalidation.ipynb #ed76b170
 _KNOTS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
 def _copula(model: FittedModel, problem: Problem, slack: float) -> Copula:
     """The standard copula of the attributes as the model's Q-matrix defines them."""
+    population: Any
     if uses_engine(model):
-        fitted = model.parameters_
+        fitted, population = model.parameters_, model.population_
     else:
         blank = additive_model(model.q_.to_numpy()[model.steps_.item], _KNOTS)
         prior = starting_prior(blank.basis, 1.0, False, False, steps=model.steps_)
-        fitted = solve(problem, blank, prior, slack=slack).model
-    return Copula(np.zeros(fitted.basis.n_attributes), unit_rows(fitted.copula.cholesky))
+        solution = solve(problem, blank, prior, slack=slack)
+        fitted, population = solution.model, solution.notes["population"]
+    cholesky = fitted.copula.cholesky
+    if problem.background is not None:
+        cholesky = np.linalg.cholesky(population.covariances.mean(axis=0))
+    return Copula(np.zeros(len(cholesky)), unit_rows(cholesky))
 
 
 def _effects(
@@ -81,7 +88,7 @@ def _suggest(q: np.ndarray, effect: np.ndarray, error: np.ndarray, exploratory: 
         table[empty, strength[empty].argmax(axis=1)] = True
     return suggested.astype(int)
 
-# %% ../../nbs/checks/60_qvalidation.ipynb #033cf073
+# %% ../../nbs/checks/60_qvalidation.ipynb #3012cd85
 @dataclass(frozen=True, repr=False, eq=False)
 class QValidation:
     """What the data say about a Q-matrix.
@@ -129,13 +136,14 @@ def _findings(evidence: pd.DataFrame, suggested: pd.DataFrame, exploratory: bool
     return findings or ["The data give no clear reason to change the Q-matrix."]
 
 
+@about_people
 def validate_q(
     model: FittedModel,
-    y: TableLike,
+    y: TableLike | Sample,
     *,
-    sample_weight: ArrayLike | None = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
+    **about: Unpack[AboutPeople],
 ) -> QValidation:
     """Check the Q-matrix of a `model` fitted to `y`, or suggest one from an exploratory fit.
 
@@ -151,6 +159,10 @@ def validate_q(
         The responses that it was fitted to.
     sample_weight : array, optional
         The weights that it was fitted with.
+    group, covariates : optional
+        Those of the fit, which the refit then has too. Without them it has one population.
+    cluster, replicate_weights, replicate_scale : optional
+        The design of the sample, as for `intervals`. The standard errors allow for it.
     random_state : int or numpy.random.Generator, optional
         The seed of the refit.
     n_jobs : int, optional
@@ -168,12 +180,14 @@ def validate_q(
     >>> gm.validate_q(model, y).suggested_q.shape
     (20, 3)
     """
-    return check_q(model, as_problem(model, y, sample_weight, random_state, n_jobs))
+    return check_q(model, problem_of(model, sample_for(model, y, about), random_state, n_jobs))
 
 
 def check_q(model: FittedModel, problem: Problem, slack: float = 1.0) -> QValidation:
     """`validate_q` for a coded sample. The refit stops at `slack` times the solver's tolerance."""
     q, steps = model.q_.to_numpy(), model.steps_
+    if not has_groups(model):  # the refit has no anchors, so one cohort sets its own scale
+        problem = replace(problem, background=None)
     loadings = model.weights_.to_numpy() if model.exploratory_ else q / q.sum(axis=1, keepdims=True)
     with single_threaded_blas():
         effect, error = _effects(problem, steps, loadings, _copula(model, problem, slack), slack)

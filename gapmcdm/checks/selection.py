@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TIE', 'Selection', 'select_n_attributes', 'select_knots']
 
-# %% ../../nbs/checks/20_selection.ipynb #19478a9a
+# %% ../../nbs/checks/20_selection.ipynb #f5d7fb75
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,11 +15,12 @@ from sklearn.base import clone
 from .comparison import Comparison, compare
 from ..data.arguments import as_count
 from ..data.responses import MAX_ATTRIBUTES
+from ..data.sample import Sample
 from ..estimators.protocol import TableLike
 from ..estimators.summary import Summary
 from ..model.sieve import resolve_knots
 
-# %% ../../nbs/checks/20_selection.ipynb #fa4622df
+# %% ../../nbs/checks/20_selection.ipynb #e57004ab
 TIE = 0.003  # log-likelihood per held-out person
 
 
@@ -72,7 +73,7 @@ class Selection(Comparison):
 
 def _select(
     model: Any,
-    y: TableLike,
+    y: TableLike | Sample,
     parameter: str,
     values: Mapping[Any, Any],
     one_standard_error: bool,
@@ -92,15 +93,21 @@ def _as_candidates(candidates: Any, example: str) -> list:
         raise ValueError(f"candidates must list the values to try, such as {example}; got {candidates!r}.")
     return listed
 
-# %% ../../nbs/checks/20_selection.ipynb #e3cf3428
+# %% ../../nbs/checks/20_selection.ipynb #ee87134a
 def select_n_attributes(
-    model: Any, y: TableLike, candidates: Iterable[int], *, one_standard_error: bool = False, **options: Any
+    model: Any,
+    y: TableLike | Sample,
+    candidates: Iterable[int],
+    *,
+    one_standard_error: bool = False,
+    **options: Any,
 ) -> Selection:
     """Choose the number of attributes of an exploratory `model` by held-out log-likelihood.
 
     `best_` is the candidate with the highest mean, and the smallest of those that tie with it to within 0.003
     per held-out person. With `one_standard_error`, it is the smallest within one corrected standard error,
-    if that is smaller. The `options` are those of `compare`.
+    if that is smaller. The `options` are those of `compare`, among them `sample_weight`, `group`,
+    `covariates` and `cluster`.
     """
     if getattr(model, "q", None) is not None:
         raise ValueError(
@@ -111,10 +118,10 @@ def select_n_attributes(
     counts = sorted({as_count(count, "Each candidate", high=MAX_ATTRIBUTES) for count in listed})
     return _select(model, y, "n_attributes", {count: count for count in counts}, one_standard_error, options)
 
-# %% ../../nbs/checks/20_selection.ipynb #e65a7123
+# %% ../../nbs/checks/20_selection.ipynb #13c2b8f9
 def select_knots(
     model: Any,
-    y: TableLike,
+    y: TableLike | Sample,
     candidates: Iterable | Mapping,
     *,
     one_standard_error: bool = False,
@@ -133,7 +140,7 @@ def select_knots(
     one_standard_error : bool
         Choose the fewest knots within one corrected standard error of the highest mean, not the highest.
     **options
-        Those of `compare`.
+        Those of `compare`, among them `sample_weight`, `group`, `covariates` and `cluster`.
 
     References
     ----------
