@@ -34,12 +34,12 @@ def in_booklets(y, older, rng):
     return y.mask(rng.random(y.shape) < 0.03)
 
 
-def in_schools(seed, n_schools=30):
+def in_schools(seed, n_schools=20):
     """Mastery is all or nothing. Schools differ in it, and on each item."""
     rng = np.random.default_rng(seed)
     school = rng.integers(n_schools, size=N)
     masters = rng.normal(size=(n_schools, 1))[school] + rng.normal(size=(N, 2)) > 0
-    return answers(1.6 * (masters - 0.5), rng, 0.7 * rng.normal(size=(n_schools, 16))[school]), school
+    return answers(1.6 * (masters - 0.5), rng, rng.normal(size=(n_schools, 16))[school]), school
 
 
 @pytest.fixture(scope="module")
