@@ -8,6 +8,7 @@ from scipy.special import expit
 from sklearn.model_selection import GroupKFold, KFold
 
 import gapmcdm as gm
+from gapmcdm.checks.criteria import _population_parameters
 from gapmcdm.checks.design_sums import DesignSums, folded, rao_scott
 from gapmcdm.data.design import cluster_design
 from gapmcdm.data.notes import collecting
@@ -159,7 +160,7 @@ def test_schools_that_differ_on_items_are_no_misfit(form):
     assert gm.diagnose(model, y).items.flagged.sum() >= 3 and gm.overall_fit(model, y).p < 0.01
     found, whole = gm.diagnose(model, y, **about), gm.overall_fit(model, y, **about)
     assert not found.items.flagged.any() and not found.pairs.flagged.any() and whole.p > 0.01
-    assert "design effect" in whole.notes[0]
+    assert "design effect" in whole.notes[-1]
     y.loc[::2, "i13"], y["i05"] = y.i02[::2], 1 - y.i05
     found = gm.diagnose(model, y, **about)
     assert found.pairs.flagged["i02", "i13"] and found.items.flagged["i05"]
@@ -177,8 +178,6 @@ def test_criteria_give_each_model_its_own_deviance(graded):
 
 
 def test_criteria_count_large_groups_and_covariates_nearly_in_full(graded):
-    from gapmcdm.checks.criteria import _population_parameters
-
     model, y = graded
     assert 3 < _population_parameters(model.population_, N) < 5  # two means, and three entries of a matrix
     x = np.random.default_rng(8).normal(size=(N, 3))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Split', 'Splitter', 'Comparison', 'compare']
 
-# %% ../../nbs/checks/10_comparison.ipynb #509680a7
+# %% ../../nbs/checks/10_comparison.ipynb #4caf7b2a
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace
@@ -23,7 +23,7 @@ from ..data.arguments import as_count, as_level, as_seed
 from ..data.names import list_names
 from ..data.notes import warn
 from ..data.people import PerPerson, by_person, labels_of
-from ..data.responses import Responses
+from ..data.responses import Responses, as_responses
 from ..data.sample import AboutPeople, Sample, about_people, as_sample, unused
 from ..data.weights import are_frequencies
 from ..engine.runtime.parallel import TaskOutcome, run_tasks
@@ -46,7 +46,7 @@ def _random_splits(groups: np.ndarray, n_splits: int, seed: int) -> Iterable[Spl
         train, test = np.split(np.argsort(place, kind="stable"), [np.sum(place < count * 4 // 5)])
         yield train, test
 
-# %% ../../nbs/checks/10_comparison.ipynb #df157325
+# %% ../../nbs/checks/10_comparison.ipynb #92163513
 class Splitter(Protocol):
     """What we use of a scikit-learn splitter."""
 
@@ -87,7 +87,7 @@ def _clusters(sample: Sample, groups: PerPerson | None) -> np.ndarray | None:
         )
     return numbers
 
-# %% ../../nbs/checks/10_comparison.ipynb #a5641be0
+# %% ../../nbs/checks/10_comparison.ipynb #0c808206
 def _checked_splits(splits: Iterable[Split], weights: np.ndarray, cluster: np.ndarray | None) -> list[Split]:
     positions = np.arange(len(weights), dtype=np.int32)
     checked = []
@@ -109,7 +109,7 @@ def _checked_splits(splits: Iterable[Split], weights: np.ndarray, cluster: np.nd
         raise ValueError("cv gave no splits. A generator can be used only once: pass the splitter or a list.")
     return checked
 
-# %% ../../nbs/checks/10_comparison.ipynb #e5f86356
+# %% ../../nbs/checks/10_comparison.ipynb #5637d5c3
 def _seeded(model: BaseEstimator, seed: int, split: int) -> BaseEstimator:
     model = clone(model)
     own = int(np.random.default_rng([seed, split, 1]).integers(2**31 - 1))
@@ -243,7 +243,7 @@ class Comparison:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/checks/10_comparison.ipynb #63b2f990
+# %% ../../nbs/checks/10_comparison.ipynb #d5be3fb4
 def _check_models(models: Mapping[Any, BaseEstimator]) -> None:
     if not isinstance(models, Mapping) or not models or not all(isinstance(k, str | Real) for k in models):
         raise ValueError('models must be a dict of named models, such as {"a": model_a, "b": model_b}.')
@@ -254,17 +254,20 @@ def _check_models(models: Mapping[Any, BaseEstimator]) -> None:
 
 def _sample(models: Mapping[Any, BaseEstimator], y: TableLike | Sample, about: Mapping[str, Any]) -> Sample:
     """The sample, as a table that each of the models can read."""
+
+    def read(given: TableLike) -> Responses:
+        for name, model in models.items():
+            if is_model(model):
+                try:
+                    clone(model).encode(given)
+                except ValueError as error:
+                    raise ValueError(f"Model {name!r} cannot read y. {error}") from None
+        return as_responses(given, highest=127)
+
     sampling = any(getattr(model, "weight_kind_", None) == "sampling" for model in models.values())
-    sample = as_sample(y, about, fitted="sampling" if sampling else None)
-    for name, model in models.items():
-        if is_model(model):
-            try:
-                clone(model).encode(sample.y)
-            except ValueError as error:
-                raise ValueError(f"Model {name!r} cannot read y. {error}") from None
+    sample = as_sample(y, about, read, fitted="sampling" if sampling else None)
     unused(about, ("replicate_weights",), "Only cluster= can say whom the splits must keep together")
-    responses = sample.responses
-    return replace(sample, y=responses, answers=responses, design=None)
+    return replace(sample, y=sample.responses, design=None)
 
 
 def _for_model(name: object, model: Any, sample: Sample) -> Sample:
@@ -277,7 +280,7 @@ def _for_model(name: object, model: Any, sample: Sample) -> Sample:
         return as_fitted(model, sample)
     if lacking := [part for part in sample.known if not has_fit_parameter(model, part)]:
         warn(f"The fit of model {name!r} does not take {list_names(lacking)}, so it is compared without.")
-    return replace(sample, **dict.fromkeys(lacking))
+    return replace(sample, **dict[str, Any].fromkeys(lacking))
 
 
 def _score_row(outcome: TaskOutcome, split: Split, weights: np.ndarray) -> dict[str, object]:
@@ -294,7 +297,7 @@ def _score_row(outcome: TaskOutcome, split: Split, weights: np.ndarray) -> dict[
         "error": outcome.error or "",
     }
 
-# %% ../../nbs/checks/10_comparison.ipynb #dc3085ca
+# %% ../../nbs/checks/10_comparison.ipynb #e4681b68
 @about_people
 def compare(
     models: Mapping[Any, BaseEstimator],
