@@ -160,7 +160,7 @@ def test_schools_that_differ_on_items_are_no_misfit(form):
     assert gm.diagnose(model, y).items.flagged.sum() >= 3 and gm.overall_fit(model, y).p < 0.01
     found, whole = gm.diagnose(model, y, **about), gm.overall_fit(model, y, **about)
     assert not found.items.flagged.any() and not found.pairs.flagged.any() and whole.p > 0.01
-    assert "design effect" in whole.notes[-1]
+    assert "design effect" in " ".join(whole.notes)
     y.loc[::2, "i13"], y["i05"] = y.i02[::2], 1 - y.i05
     found = gm.diagnose(model, y, **about)
     assert found.pairs.flagged["i02", "i13"] and found.items.flagged["i05"]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Split', 'Splitter', 'Comparison', 'compare']
 
-# %% ../../nbs/checks/10_comparison.ipynb #4caf7b2a
+# %% ../../nbs/checks/10_comparison.ipynb #acc50026
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace
@@ -20,7 +20,6 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import has_fit_parameter
 
 from ..data.arguments import as_count, as_level, as_seed
-from ..data.names import list_names
 from ..data.notes import warn
 from ..data.people import PerPerson, by_person, labels_of
 from ..data.responses import Responses, as_responses
@@ -243,7 +242,7 @@ class Comparison:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/checks/10_comparison.ipynb #d5be3fb4
+# %% ../../nbs/checks/10_comparison.ipynb #7ad2d9ad
 def _check_models(models: Mapping[Any, BaseEstimator]) -> None:
     if not isinstance(models, Mapping) or not models or not all(isinstance(k, str | Real) for k in models):
         raise ValueError('models must be a dict of named models, such as {"a": model_a, "b": model_b}.')
@@ -278,9 +277,10 @@ def _for_model(name: object, model: Any, sample: Sample) -> Sample:
                 f"Model {name!r} is compared without the groups or covariates of its fit. Give them here too."
             )
         return as_fitted(model, sample)
-    if lacking := [part for part in sample.known if not has_fit_parameter(model, part)]:
-        warn(f"The fit of model {name!r} does not take {list_names(lacking)}, so it is compared without.")
-    return replace(sample, **dict[str, Any].fromkeys(lacking))
+    lacking: dict[str, Any] = {part: None for part in sample.known if not has_fit_parameter(model, part)}
+    if lacking:
+        warn(f"The fit of model {name!r} does not take {' or '.join(lacking)}, so it is compared without.")
+    return replace(sample, **lacking)
 
 
 def _score_row(outcome: TaskOutcome, split: Split, weights: np.ndarray) -> dict[str, object]:
