@@ -49,7 +49,7 @@ def thinned(
     kept = rng.binomial(people, np.minimum(cap / np.maximum(sizes, 1), 1)[member])
     return weights * kept / np.maximum(people, 1)
 
-# %% ../../nbs/checks/66_purification.ipynb #6a3aaf7d
+# %% ../../nbs/checks/66_purification.ipynb #be842345
 MAX_GROUPS = 100
 
 
@@ -65,9 +65,13 @@ class Compared(NamedTuple):
     findings: list[str]
 
 
-def _group(sample: Sample, weights: np.ndarray, chosen: np.ndarray, codes: np.ndarray) -> Group:
-    rows = np.flatnonzero(chosen & (weights > 0))
-    return as_group(codes[rows], weights[rows], sample.counted)._replace(factors=design_factors(sample, rows))
+def _groups(sample: Sample, weights: np.ndarray, member: np.ndarray, chosen: np.ndarray) -> list[Group]:
+    rows = np.flatnonzero(weights > 0)
+    codes, factors, groups = sample.responses.codes[rows], design_factors(sample, rows), []
+    for own in (np.flatnonzero(member[rows] == g) for g in np.flatnonzero(chosen)):
+        group = as_group(codes[own], weights[rows[own]], sample.counted)
+        groups.append(group._replace(factors=None if factors is None else factors[own]))
+    return groups
 
 
 def _comparable(
@@ -86,8 +90,8 @@ def _comparable(
             f"There are {large.sum():,} groups, and the limit is {MAX_GROUPS}. Merge some of them."
         )
     single = np.zeros_like(large)
-    for g in np.flatnonzero(large & sample.clustered):
-        single[g] = Freedom.of([_group(sample, weights, member == g, member[:, None])]).single[0]
+    if sample.clustered:
+        single[large] = [Freedom.of([group]).single[0] for group in _groups(sample, weights, member, large)]
     if (large & ~single).sum() < 2:
         raise ValueError(
             f"The groups {list_names(labels[single])} lie in one cluster each, so a bias cannot be told from "
@@ -134,7 +138,7 @@ def compared(sample: Sample, limit: int | None, rng: np.random.Generator) -> Com
         labels[used],
         np.where(used, used.cumsum() - 1, -1)[member],
         weights,
-        [_group(sample, kept, chosen, codes) for chosen in rows],
+        _groups(sample, kept, member, used),
         np.array([people[chosen].sum() for chosen in rows]),
         np.column_stack([people[chosen] @ (codes[chosen] >= 0) for chosen in rows]),
         findings,

@@ -22,12 +22,12 @@ from ..engine.uncertainty.matching import as_group
 from ..model.copula import Copula
 from ..model.steps import Steps
 
-# %% ../../nbs/estimators/23_drift.ipynb #15402693
+# %% ../../nbs/estimators/23_drift.ipynb #d17ce8a8
 def _calibrated_on(anchor: Any, items: pd.Index) -> np.ndarray:
     """The number of people in the fit that calibrated each of the `items`; 0 if `anchor` lacks it."""
     if anchor is None:
         return np.zeros(len(items))
-    counted = getattr(anchor, "weight_kind_", None) == "frequency"
+    counted = anchor.weight_kind_ == "frequency"
     own = (anchor.total_weight_ if counted else anchor.n_people_) * name_keys(items).isin(
         name_keys(anchor.items_)
     )

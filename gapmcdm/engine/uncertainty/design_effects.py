@@ -17,12 +17,12 @@ from scipy.sparse import csr_array
 from ...data.sample import Sample
 from .matching import Group
 
-# %% ../../../nbs/engine/uncertainty/55_design_effects.ipynb #89df653d
+# %% ../../../nbs/engine/uncertainty/55_design_effects.ipynb #a4ce9f78
 def design_factors(sample: Sample, rows: np.ndarray) -> csr_array | np.ndarray | None:
     """The factors of the people at the places `rows`, whose weights are positive; None without clusters."""
     if sample.cluster is not None:
-        shape = len(rows), int(sample.cluster.max()) + 1
-        return csr_array((np.ones(len(rows)), (np.arange(len(rows)), sample.cluster[rows])), shape)
+        columns = np.unique(sample.cluster[rows], return_inverse=True)[1]
+        return csr_array((np.ones(len(rows)), (np.arange(len(rows)), columns)))
     if sample.design is None or sample.design.contrasts is None:
         return None
     return np.asarray(sample.design.contrasts[rows]) / sample.counts[rows, None]

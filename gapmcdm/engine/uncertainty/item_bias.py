@@ -211,7 +211,7 @@ def _by_design(
         maps.append(matrix)
     return design_effects(real, scores, maps, Freedom.of(answered)) if real else None
 
-# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #2183a98f
+# %% ../../../nbs/engine/uncertainty/60_item_bias.ipynb #108e981c
 class Matched:
     """Groups with their posteriors from an anchor. `among` marks the groups to compare on an item.
 
