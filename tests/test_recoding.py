@@ -84,6 +84,12 @@ def test_a_score_is_the_same_however_the_answers_arrive(kind, tmp_path):
     np.testing.assert_allclose(model.transform(test.answers).iloc[0], expected.loc[person])
 
 
+def test_a_value_off_the_scale_does_not_turn_the_other_rows_into_codes():
+    model, raw, _ = fitted("ordinal")
+    with pytest.raises(ValueError, match="does not fit the rating scale"):
+        model.transform(raw[:3].assign(r1=[1, 2, 0]))
+
+
 def test_scored_answers_without_their_record_stay_acceptable():
     model, _, y = fitted("cut")
     plain = pd.DataFrame(y.to_numpy(), columns=y.columns)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PEOPLE_FLAGS', 'other_flags', 'about_columns', 'about_values', 'about_log', 'log_of']
 
-# %% ../../nbs/command/48_large.ipynb #0105ea7c
+# %% ../../nbs/command/48_large.ipynb #5f93f4a9
 import argparse
 import inspect
 import os
@@ -28,7 +28,7 @@ from ..files.partitions import named_columns
 from ..files.reading import read_responses
 from ..files.rescoring import log_options
 
-# %% ../../nbs/command/48_large.ipynb #df6d3c53
+# %% ../../nbs/command/48_large.ipynb #599677e9
 _LARGE_FILE = 10_000_000
 PEOPLE_FLAGS = ("weight", *ABOUT)
 
@@ -82,7 +82,7 @@ def about_log(options: argparse.Namespace, log: Log) -> dict[str, Any]:
     table = columns_by_person(path, log.people, named_columns(about), getattr(options, "long", None), *text)
     return about_values(options, described(table, about)[1])
 
-# %% ../../nbs/command/48_large.ipynb #4c9177c9
+# %% ../../nbs/command/48_large.ipynb #a072fda0
 def log_of(
     options: argparse.Namespace,
     q: pd.DataFrame | None,

@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['FOLDER_FLAGS', 'weight_table', 'check_folder_flags', 'draw_folder', 'score_folder', 'fit_folder']
 
-# %% ../../nbs/command/66_large_runs.ipynb #09242b39
+# %% ../../nbs/command/66_large_runs.ipynb #d3a1a7c4
 import argparse
-import inspect
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +28,7 @@ from ..estimators.streaming import write_scores
 from ..files.columns import find_columns
 from ..files.partitions import columns_of, named_columns
 
-# %% ../../nbs/command/66_large_runs.ipynb #86ef83ab
+# %% ../../nbs/command/66_large_runs.ipynb #5ea63bc4
 FOLDER_FLAGS = ["id", "drop", *PEOPLE_FLAGS]
 _IN_REPORT = 15_000
 
@@ -90,8 +89,7 @@ def fit_folder(
     answers, about, notes = draw_folder(options, folder, seed)
     for note in notes:
         warn(note)
-    wanted = inspect.signature(model.fit).parameters
-    model.fit(answers, **{name: value for name, value in about.items() if name in wanted})
+    model.fit(answers, **about)
     model.warnings_[:0] = notes
     with replacing(out, names) as new:
         model.save(new / "model.json")
