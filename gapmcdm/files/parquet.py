@@ -177,7 +177,7 @@ class ParquetFile:
         if ordered := [part.name for part in own if getattr(part.type, "ordered", False)]:
             yield from map(levels_of, replace(self, schema=own, keys={}).frames(ordered))
 
-# %% ../../nbs/files/25_parquet.ipynb #89d97bf2
+# %% ../../nbs/files/25_parquet.ipynb #f35ea474
 def _paths(root: Path) -> list[Path]:
     "The files in the folder `root`, in the order of their numbers."
 
@@ -224,7 +224,8 @@ def _common_type(types: list[Any]) -> Any:
 
 def parquet_files(source: str | os.PathLike[str] | bytes) -> list[ParquetFile]:
     "The files of a Parquet data set: a folder, one file, or the bytes of one."
-    dataset, arrow = optional_module("pyarrow.dataset", "parquet", "Parquet"), import_module("pyarrow")
+    optional_module("pyarrow.parquet", "parquet", "Parquet")
+    dataset, arrow = import_module("pyarrow.dataset"), import_module("pyarrow")
     if isinstance(source, bytes):
         (stream := arrow.BufferOutputStream()).write(source)  # Arrow's threads must hold no Python object
         sources, paths, disk = [stream.getvalue()], [], None

@@ -24,7 +24,7 @@ from .layouts import Answers
 from .scoring import apply_rules
 from .tables import MISSING_WORDS, from_frame
 
-# %% ../../nbs/files/62_rescoring.ipynb #2b44fe1e
+# %% ../../nbs/files/62_rescoring.ipynb #0b4cb348
 _AGAIN = "Read the new answers with `read_responses(..., like=model)` (`gapmcdm score`)"
 
 
@@ -74,7 +74,9 @@ def _is_code(values: set[Any], rule: Rule) -> bool:
     answers = set(map(meaning, rule.options or rule.right or rule.levels))
     if rule.right and not rule.options and not all(isinstance(answer, str) for answer in answers):
         answers.add(1)  # an option, though perhaps of no key
-    return bool(values - answers) if answers else min(values, default=np.inf) < (rule.scale or (0,))[0]
+    if answers:
+        return bool(values - answers)
+    return rule.cut is not None and min(values, default=np.inf) < (rule.scale or (0,))[0]
 
 
 def _must_be_codes(values: Mapping[int, set[Any]], rules: Mapping[int, Rule], n_people: int) -> bool:
