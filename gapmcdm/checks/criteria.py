@@ -62,7 +62,7 @@ def _effective_parameters(model: FittedModel, problem: Problem) -> float:
         return count
     return count + _population_parameters(model.population_, problem.counts.sum())
 
-# %% ../../nbs/checks/54_criteria.ipynb #c47244c8
+# %% ../../nbs/checks/54_criteria.ipynb #7eb49591
 def _deviances(models: Mapping[Hashable, Any], samples: dict[Hashable, Sample]) -> list[float]:
     recorded = [name for name, model in models.items() if has_groups(model) and not samples[name].known]
     deviances = []

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OverallFit', 'overall_fit']
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #cfd41433
+# %% ../../nbs/checks/44_overall_fit.ipynb #ac6f1f41
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -127,7 +127,7 @@ def _parts(simulated: Simulated) -> Iterator[np.ndarray]:
         marks += [x > 0 for x in background.x.T[:_MOST_PARTS]]
         yield from (np.flatnonzero(mark) for mark in marks if 0.01 < mark.mean() < 1)
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #1afb7886
+# %% ../../nbs/checks/44_overall_fit.ipynb #f56a18e4
 _CURVE_ERROR = 0.03  # the root mean square of a change to a curve, as a share of the item's range
 _FREE = 0.3  # the same for a parametric item and for g: so large as to be practically no limit
 _NEGLIGIBLE = 0.1  # a singular value that would take under 1% of a direction's weight
@@ -268,7 +268,7 @@ class OverallFit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/checks/44_overall_fit.ipynb #c1b731d3
+# %% ../../nbs/checks/44_overall_fit.ipynb #1c9c22ec
 @about_people
 def overall_fit(
     model: FittedModel,
