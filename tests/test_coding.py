@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gapmcdm as gm
-from gapmcdm.estimators.preparing import check_data
+from gapmcdm.estimators.base import check_data
 from gapmcdm.simulation import cyclic_q, gapm_truth, graded_sample
 
 pytestmark = pytest.mark.filterwarnings(

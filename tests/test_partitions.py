@@ -10,8 +10,8 @@ from pandas.testing import assert_frame_equal
 from sklearn import config_context
 
 import gapmcdm as gm
+from gapmcdm import cli
 from gapmcdm.command.large import PEOPLE_FLAGS, about_log, log_of
-from gapmcdm.command.large_runs import fit_folder
 from gapmcdm.data.notes import collecting
 from gapmcdm.data.sample import as_sample
 from gapmcdm.estimators.partitions import draw_sample, lazy_scores
@@ -193,13 +193,16 @@ def flags(source, **given):
 def test_the_flags_name_the_columns_of_a_folder(tmp_path):
     table = NAMED.join(PEOPLE).rename_axis("nr").reset_index().assign(room=np.arange(len(Y)) // 8, shoe=40)
     folder, out = save(tmp_path / "y", cut(table, 3)), tmp_path / "out"
-    options = flags(folder, id="nr", drop="sh*", group="school", covariates="age", weight="w", cluster="room")
-    options.conditional, known = True, {"group": PEOPLE.school, "covariates": PEOPLE[["age"]]}
-    found, expected = (gm.GaPMCDM(Q, max_iter=60, random_state=0, n_jobs=1) for _ in range(2))
+    Q.rename_axis("item").to_csv(tmp_path / "q.csv")
+    words = "--id nr --drop sh* --group school --covariates age --weight w --cluster room --conditional"
+    words = [str(folder), "--q", str(tmp_path / "q.csv"), "--max-iter", "60", *words.split()]
+    known = {"group": PEOPLE.school, "covariates": PEOPLE[["age"]]}
     with collecting(), parallel_config(backend="sequential"):
-        sample = fit_folder(found, str(folder), out, ["model.json", "weights.csv"], options)
-        expected.fit(NAMED, sample_weight=PEOPLE.w, **known)
-    assert sample.clustered and sample.weights.tolist() == PEOPLE.w.tolist()
+        assert cli.main(["check", *words]) == cli.main(["fit", *words, "--out", str(out)]) == 0
+        expected = gm.GaPMCDM(Q, max_iter=60, random_state=0).fit(NAMED, sample_weight=PEOPLE.w, **known)
+    found = gm.load(out / "model.json")
+    assert "clusters" in found.design_ and found.total_weight_ == pytest.approx(PEOPLE.w.sum())
+    assert {"groups.csv", "effects.csv", "dif.csv", "report.html"} <= {path.name for path in out.iterdir()}
     same(pd.read_parquet(out / "scores"), expected.transform(NAMED, **known))
     same(written(gm.load(out / "model.json"), folder, tmp_path), expected.transform(NAMED))
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/command/70_commands.ipynb #e274cb54
+# %% ../../nbs/command/70_commands.ipynb #9d4ff495
 import argparse
 import os
 from collections.abc import Sequence
@@ -19,8 +19,14 @@ import pandas as pd
 from ..assessment.growth import Growth
 from ..checks.dif import dif
 from .flags import Q_OPTIONS
-from .large import log_of
-from .large_runs import check_folder_flags, fit_folder, weight_table
+from .large import PEOPLE_FLAGS, about_log, log_of
+from gapmcdm.command.large_runs import (
+    FOLDER_FLAGS,
+    check_folder_flags,
+    draw_folder,
+    score_folder,
+    weight_table,
+)
 from .output import check_outputs, flat, replacing, write_table
 from .preview import describe_coding, describe_columns, describe_q, describe_responses
 from gapmcdm.command.results import (
@@ -39,25 +45,25 @@ from ..data.coding import Coding, Rule
 from ..data.names import ReadingNote, list_names
 from ..data.notes import collecting, warn
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
-from ..data.sample import Sample, as_sample
+from ..data.sample import Sample
 from ..display.case import Case
 from ..display.profiles import write_profiles
 from ..display.report import MAX_PEOPLE, write_case, write_report
-from ..estimators.anchors import places_in
-from ..estimators.base import DiagnosisModel
+from ..estimators.anchors import is_ordinal, places_in
+from ..estimators.base import DiagnosisModel, check_data
 from ..estimators.cdm import CDM
 from ..estimators.gapm import GaPMCDM
 from ..estimators.pmcdm import PMCDM
-from ..estimators.preparing import check_data
 from ..estimators.protocol import has_groups, is_bank, uses_engine
 from ..estimators.storage import load
-from ..estimators.streaming import write_scores
-from ..files.columns import as_list, find_columns
+from ..files.columns import find_columns
+from ..files.logs import looks_like_a_log
 from ..files.partitions import is_partitioned
 from ..files.reading import read_q
+from ..files.rescoring import coding_of
 from ..simulation import gapm_truth, paper_q
 
-# %% ../../nbs/command/70_commands.ipynb #fcf1c9a6
+# %% ../../nbs/command/70_commands.ipynb #1f638388
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
     "rule",
@@ -84,16 +90,10 @@ def _scores_again(coding: Coding) -> bool:
 
 def _coding(model: DiagnosisModel, as_is: bool = False) -> Coding:
     """The scoring that a saved model lends, which is announced unless it changes nothing."""
-    coding, ordinal = model.coding_, bool(getattr(model, "ordinal", False) or model.steps_.n_steps.max() > 1)
     if as_is:
-        rules = {name: Rule(ordinal=ordinal) for name in coding.rules}
-        coding = model.coding_ = replace(coding, rules=rules, key_file="")
-    elif ordinal:  # a model fitted in Python may have seen only codes
-        rules = {
-            name: replace(rule, ordinal=not rule.right and rule.cut is None)
-            for name, rule in coding.rules.items()
-        }
-        coding = replace(coding, rules=rules)
+        rules = {name: Rule(ordinal=is_ordinal(model)) for name in model.coding_.rules}
+        model.coding_ = replace(model.coding_, rules=rules, key_file="")
+    coding = coding_of(model)
     if _scores_again(coding):
         print("The fit scored the answers as follows, and so does this, unless other flags say otherwise.")
         print(*describe_coding(coding, 6), sep="\n", flush=True)
@@ -138,11 +138,11 @@ def _read(
     like: Coding | None,
     saved: DiagnosisModel | None = None,
 ) -> Study:
-    if (log := log_of(options, q, like, saved is not None and is_bank(saved))) is not None:
-        return Study(log, None, None, None, {}, [])
+    if (log := log_of(options, q, like, saved is not None and is_bank(saved), PEOPLE_FLAGS)) is not None:
+        return Study.of(log, about_log(options, log))
     if is_partitioned(options.responses):
-        check_folder_flags(options, ["ordinal"])
-        return Study(options.responses, None, None, None, {}, [])
+        check_folder_flags(options, [*FOLDER_FLAGS, "ordinal"])
+        return draw_folder(options, options.responses, options.seed)
     return read_study(options, like, list(saved.predictors_.groups) if saved and has_groups(saved) else [])
 
 
@@ -153,13 +153,13 @@ def _read_for_fit(options: argparse.Namespace) -> tuple[Study, DiagnosisModel | 
     options.q_table = None if options.q is None else _read_q(options)
     return _read(options, options.q_table, None if anchor is None else _coding(anchor)), anchor
 
-# %% ../../nbs/command/70_commands.ipynb #80f624db
+# %% ../../nbs/command/70_commands.ipynb #fb064b6c
 def _check_uses(options: argparse.Namespace, study: Study, known: dict[str, Any]) -> None:
     if options.plausible_values is not None:
         as_count(options.plausible_values, "--plausible-values", high=1000)
     if options.conditional and not known:
         raise ValueError("--conditional needs --group or --covariates.")
-    if options.replicate_scale != 1 and "replicate_scale" not in study.design:
+    if options.replicate_scale != 1 and "replicate_weights" not in study.design:
         raise ValueError("--replicate-scale needs --replicate-weights or --jackknife.")
 
 
@@ -182,8 +182,8 @@ def _plan(options: argparse.Namespace, study: Study) -> tuple[Study, dict[str, A
             raise ValueError(
                 "--anchor-items are for the search for biased items, which needs --group or --wave."
             )
-        names = list(map(str, study.y.columns))
-        fair = list(study.y.columns[find_columns(names, options.anchor_items, "anchor_items", False)])
+        items = study.y.columns if isinstance(study.y, pd.DataFrame) else study.y.items
+        fair = list(items[find_columns(list(map(str, items)), options.anchor_items, "anchor_items", False)])
     return study, known, fair
 
 
@@ -199,7 +199,7 @@ def check(options: argparse.Namespace) -> None:
     if options.q is None and options.n_attributes is None and anchor is None:
         options.n_attributes = 1
     study, known, _ = _plan(options, study)
-    sample = study.y if is_partitioned(study.y) else study.sample(known)
+    sample = study.sample(known)
     if "replicate_weights" in study.design and sample.design:
         print(f"Replicate weights: {study.design['replicate_weights'].shape[1]:,}.")
         print(f"The design: {sample.design.description}.")
@@ -215,7 +215,7 @@ def check(options: argparse.Namespace) -> None:
         warn(text)
     print("Nothing was fitted or written. To go on, give the same flags to `gapmcdm fit`.")
 
-# %% ../../nbs/command/70_commands.ipynb #c397adb5
+# %% ../../nbs/command/70_commands.ipynb #73d1e071
 RESULTS = ("scores.csv", "weights.csv", "model.json", "report.html")
 
 
@@ -239,16 +239,23 @@ def _scores(model: DiagnosisModel, sample: Sample, conditional: bool) -> pd.Data
 
 
 def _fit_and_write(
-    model: DiagnosisModel, sample: Sample, out: Path, names: Sequence[str], conditional: bool
+    model: DiagnosisModel, study: Study, sample: Sample, names: Sequence[str], options: argparse.Namespace
 ) -> None:
-    rows = "rows" if sample.people.nlevels > 1 else "people"
+    out, rows = options.out, "rows" if sample.people.nlevels > 1 else "people"
+    if study.folder and (out / "scores").exists():
+        raise ValueError(f"{out / 'scores'} already exists, and is never replaced. Choose another --out.")
     print(f"Fitting {len(sample):,} {rows} and {len(sample.answers.items):,} items.", flush=True)
     print("(The first fit after installing also compiles, for about fifteen seconds.)", flush=True)
     model.fit(sample)
+    model.warnings_[:0] = study.notes
     with replacing(out, names) as new:  # an old report must not outlive its scores
         model.save(new / "model.json")
         write_table(new / "weights.csv", weight_table(model), "item")
-        write_table(new / "scores.csv", _scores(model, sample, conditional), "person")
+        if not study.folder:
+            write_table(new / "scores.csv", _scores(model, sample, options.conditional), "person")
+    if study.folder:
+        count = score_folder(model, study.folder, out / "scores", options)
+        print(f"Wrote the scores of {count:,} people to {out / 'scores'}.", flush=True)
     state = "Converged" if model.converged_ else "NOT converged"
     print(
         f"{state}, with a deviance of {model.deviance_:,.1f}. Wrote the scores; now the report.", flush=True
@@ -285,21 +292,15 @@ def fit(options: argparse.Namespace) -> None:
     _check_outputs([out / name for name in names], options)
     study, anchor = _read_for_fit(options)
     model, (study, known, fair) = _estimator(options, study.y, anchor), _plan(options, study)
-    if is_partitioned(study.y):
-        drawn = fit_folder(model, study.y, out, names)
-        title = f"Diagnosis of a sample from {Path(options.responses).name}"
-        return _conclude(
-            out, names, write_report(model, drawn, out / "report.html", title=title, people=False)
-        )
     sample = study.sample(known)
-    _fit_and_write(model, sample, out, names, options.conditional)
+    _fit_and_write(model, study, sample, names, options)
     if strangers := [name for name in further if name not in names and (out / name).exists()]:
         warn(f"{list_names(strangers)} in the folder are not from this fit. They were left as they are.")
     if options.plausible_values:
         with attempt("plausible values"):
             table = plausible_table(model, sample, options.plausible_values, seed)
             write_table(out / "plausible_values.csv", table, "person")
-    case = Case.of(model, sample, not options.anonymous, MAX_PEOPLE)
+    case = Case.of(model, sample, not (options.anonymous or study.folder), MAX_PEOPLE)
     if further["groups.csv"] or further["effects.csv"]:
         for name, table in zip(("groups.csv", "effects.csv"), comparison_tables(model, case), strict=True):
             if further[name]:
@@ -318,24 +319,27 @@ def fit(options: argparse.Namespace) -> None:
         out, names, write_case(case, out / "report.html", f"Diagnosis of {Path(options.responses).name}")
     )
 
-# %% ../../nbs/command/70_commands.ipynb #0fa72ad4
+# %% ../../nbs/command/70_commands.ipynb #e70459a3
 def _read_for_model(options: argparse.Namespace) -> tuple[DiagnosisModel, Study]:
     model = load(options.saved)
     study = _read(options, model.q_, _coding(model, options.as_is), model)
     return model, study if uses_engine(model) else _without_growth(study)
 
 
+def _is_folder_of_tables(options: argparse.Namespace) -> bool:
+    path = options.responses
+    return is_partitioned(path) and not (options.log or options.long or looks_like_a_log(path))
+
+
 def score(options: argparse.Namespace) -> None:
-    if is_partitioned(options.responses) and not options.log:
-        check_folder_flags(options, ["id", "drop"])
+    if _is_folder_of_tables(options):
+        check_folder_flags(options, FOLDER_FLAGS)
         model = load(options.saved)
         if _scores_again(_coding(model, options.as_is)):
             raise ValueError(
                 "The answers in a folder are not scored again. If they are scored already, add --as-is."
             )
-        count = write_scores(
-            model, options.responses, options.out, id=options.id or None, drop=as_list(options.drop)
-        )
+        count = score_folder(model, options.responses, options.out, options)
         return print(f"Wrote the scores of {count:,} people to {options.out}, as Parquet files.")
     out, wanted = options.out, {"plausible_values": options.plausible_values}
     wanted |= {
@@ -376,7 +380,7 @@ def score(options: argparse.Namespace) -> None:
 
 def profiles(options: argparse.Namespace) -> None:
     _check_outputs([options.out / "index.html", *sorted(options.out.glob("*.html"))], options)
-    if is_partitioned(options.responses) and not options.log:
+    if _is_folder_of_tables(options):
         raise ValueError("Profiles are written for the people of one file, and this is a folder.")
     model, study = _read_for_model(options)
     y, waves = study.y, None
@@ -405,8 +409,8 @@ def demo(options: argparse.Namespace) -> None:
     write_table(options.out / inputs[0], y, "id")
     write_table(options.out / inputs[1], q, "item")
     model = GaPMCDM(q=q, random_state=0)
-    sample, out = as_sample(y.rename_axis("id")), options.out
-    _fit_and_write(model, sample, out, RESULTS, conditional=False)
+    study, out, options.conditional = Study.of(y.rename_axis("id"), {}), options.out, False
+    _fit_and_write(model, study, sample := study.sample({}), RESULTS, options)
     _conclude(
         out,
         RESULTS,

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['MOST_WAVES', 'wave_order', 'Study', 'read_study']
 
-# %% ../../nbs/command/50_study.ipynb #b490c4e2
+# %% ../../nbs/command/50_study.ipynb #ee3bab0e
 import argparse
 import inspect
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -132,7 +132,7 @@ def wave_order(people: pd.MultiIndex, given: str | None, fitted: Sequence[object
     )
     return order
 
-# %% ../../nbs/command/50_study.ipynb #523ac789
+# %% ../../nbs/command/50_study.ipynb #c84bb9d8
 MOST_WAVES = 12
 
 
@@ -140,12 +140,23 @@ MOST_WAVES = 12
 class Study:
     """The responses of a file, and what it says of each row. `design` has arguments of `intervals`."""
 
-    y: Any  # a DataFrame, or a Log with nothing else
+    y: Any  # a DataFrame, a Log, or the answers that were drawn from a folder
     weights: pd.Series | None
     group: pd.Series | None
     covariates: pd.DataFrame | None
     design: dict[str, Any]
     waves: list[str]  # those to compare, earliest first
+    folder: str | None = None
+    notes: tuple[str, ...] = ()  # on how people were drawn from it
+
+    @classmethod
+    def of(cls, y: Any, about: dict[str, Any]) -> Self:
+        """The study of answers and the keywords of a sample."""
+        design = dict(about)
+        weights, group, covariates = (
+            design.pop(name, None) for name in ("sample_weight", "group", "covariates")
+        )
+        return cls(y, weights, group, covariates, design, [])
 
     @property
     def wave(self) -> pd.Series:
