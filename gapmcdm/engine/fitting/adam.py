@@ -132,7 +132,7 @@ def _add_curves(items: ItemState, prior: PackedPrior, gaps: np.ndarray, block: i
             gradient = load(items.gradient, block, start + ramp)
             store(gradient + allowed * change, items.gradient, block, start + ramp)
 
-# %% ../../../nbs/engine/fitting/40_adam.ipynb #8d1d1f5b
+# %% ../../../nbs/engine/fitting/40_adam.ipynb #548c963a
 @inline
 def _penalise(state: State, prior: PackedPrior, memory: Memory, block: int) -> None:
     """Turn the likelihood's gradient in the weights into the log posterior's in the log weights."""
@@ -208,7 +208,7 @@ def _step_copula(state: State, prior: PackedPrior, memory: Memory, step_size: fl
             cholesky[a, b] *= scale * np.exp(step[a, a]) / np.sqrt(length)
     multiply(cholesky, memory.narrowing, state.people.chains.shape)
 
-# %% ../../../nbs/engine/fitting/40_adam.ipynb #31712422
+# %% ../../../nbs/engine/fitting/40_adam.ipynb #61d5e7a6
 @inline
 def _step_multipliers(copula: CopulaState, largest: float, step_size: float) -> None:
     moments, multipliers, k = copula.moments, copula.multipliers, len(copula.mean)

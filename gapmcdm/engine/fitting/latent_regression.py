@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['EFFECT_PRECISION', 'TYPICAL_DEPARTURE', 'DEPARTURE_COUNT', 'MONTE_CARLO_VARIANCE', 'DAMPING', 'POOLED_PEOPLE',
-           'MeanStep', 'mean_step', 'departure_step', 'Estimate', 'RegressionFit']
+           'LEAST_SCALE', 'FEW_TO_AN_ITEM', 'FEW_ON_AN_ATTRIBUTE', 'SPARSE_SHARE', 'MeanStep', 'mean_step',
+           'departure_step', 'Estimate', 'RegressionFit', 'warn_if_sparse']
 
-# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #95ad0dfe
+# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #dbadbc69
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...data.background import Background
+from ...data.notes import warn
 from .gradient import State
 from .schedule import Schedule
 from ..posterior.location_scale import place_people
@@ -56,7 +58,7 @@ def mean_step(
     means = (errors @ of_groups[..., None])[..., 0] - passed @ terms
     return MeanStep(means, terms[k:].reshape(-1, k), errors, covariance[k:, k:])
 
-# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #5d1ce8a6
+# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #f6b816d8
 TYPICAL_DEPARTURE, DEPARTURE_COUNT, MONTE_CARLO_VARIANCE = 0.25, 4.0, 0.1
 
 
@@ -96,8 +98,8 @@ class Estimate(NamedTuple):
         factors = self.factors(cholesky)
         return Regression(self.means, self.effects, factors @ factors.mT, *self[-3:])
 
-# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #0f67aec3
-DAMPING, POOLED_PEOPLE = 0.6, 30.0
+# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #d2308f75
+DAMPING, POOLED_PEOPLE, LEAST_SCALE = 0.6, 30.0, 0.05
 
 
 class _Placing:
@@ -130,8 +132,9 @@ class _Placing:
         found = estimate.regression(copula.cholesky)
         whole = marginal(found, self.background, self.counts, copula.free)
         sd = np.ones(len(copula.mean)) if copula.free else np.sqrt(np.diag(whole.covariance))
+        scale = np.maximum(estimate.scale / sd, LEAST_SCALE)
         self.estimate = estimate._replace(
-            means=estimate.means / sd, effects=estimate.effects / sd, scale=estimate.scale / sd
+            means=estimate.means / sd, effects=estimate.effects / sd, scale=scale
         )
         others = np.maximum(self.sizes - 1, 0)[:, None, None] * information
         cavity = np.linalg.inv(others + np.linalg.inv(estimate.between))
@@ -144,7 +147,7 @@ class _Placing:
         placement.inverses[:] = np.linalg.inv(placement.maps)
         place_people(placement, copula.mean, copula.precision, copula.multipliers, copula.priors)
 
-# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #8747ac48
+# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #005218a3
 def _by_group(members: csr_array, matrices: np.ndarray) -> np.ndarray:
     return (members @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
 
@@ -172,36 +175,33 @@ class RegressionFit:
             self.update(*self.posterior_moments())
 
     def update(self, first: np.ndarray, second: np.ndarray) -> None:
-        copula, now, sizes = (
-            self.placing.state.population,
-            self.placing.estimate,
-            self.placing.sizes[:, None, None],
-        )
+        placing = self.placing
+        copula, now, sizes = placing.state.population, placing.estimate, placing.sizes[:, None, None]
         pulls = copula.placement.inverses.mT @ copula.precision  # from standardised scores to gradients
-        scores = np.einsum("nab,nb->na", pulls[self.placing.background.group], first)
+        scores = np.einsum("nab,nb->na", pulls[placing.background.group], first)
         self.scores += (scores - self.scores) / (2 if self.history else 1)
-        squares = _by_group(self.placing.members, self.scores[:, :, None] * self.scores[:, None])
+        squares = _by_group(placing.members, self.scores[:, :, None] * self.scores[:, None])
         pooled = squares.sum(axis=0) / sizes.sum() + 0.01 * np.eye(len(copula.mean))
         information = (squares + POOLED_PEOPLE * pooled) / (sizes + POOLED_PEOPLE)
 
-        of_groups = self.placing.members @ scores - now.means @ np.linalg.inv(now.between)
-        of_terms = (self.placing.terms.T * self.placing.counts) @ scores
+        of_groups = placing.members @ scores - now.means @ np.linalg.inv(now.between)
+        of_terms = (placing.terms.T * placing.counts) @ scores
         of_terms[1:] -= EFFECT_PRECISION * now.effects
-        step = mean_step(of_groups, of_terms, information, self.placing.moments, now.between)
+        step = mean_step(of_groups, of_terms, information, placing.moments, now.between)
         means, effects = now.means + DAMPING * step.means, now.effects + DAMPING * step.effects
         between = (np.eye(means.shape[1]) + means.T @ means + step.mean_errors.sum(axis=0)) / len(means)
 
-        factors, excess = now.factors(copula.cholesky), _by_group(self.placing.members, second)
+        factors, excess = now.factors(copula.cholesky), _by_group(placing.members, second)
         excess = (excess + excess.mT) / 2 - sizes * (copula.cholesky @ copula.cholesky.T)
         gradient = factors.mT @ pulls @ excess @ pulls.mT @ factors
         change, self.variance = departure_step(
-            now.departures, gradient, factors.mT @ information @ factors, self.placing.sizes, self.variance
+            now.departures, gradient, factors.mT @ information @ factors, placing.sizes, self.variance
         )
         departures = now.departures + DAMPING * change / max(1.0, np.abs(change).max())
 
         moved = Estimate(means, effects, departures, now.scale, between, *step[2:])
-        self.placing.place(moved, information, self.scores)
-        self.history[self.iteration] = self.placing.estimate
+        placing.place(moved, information, self.scores)
+        self.history[self.iteration] = placing.estimate
 
     def average(self, after: int, until: int) -> Estimate:
         """The mean of the estimates between two iterations, or else the latest one."""
@@ -219,3 +219,18 @@ class RegressionFit:
     def forget(self, until: int) -> None:
         """Drop the estimates that no average will need."""
         self.history = {t: e for t, e in self.history.items() if t > until or t == max(self.history)}
+
+# %% ../../../nbs/engine/fitting/55_latent_regression.ipynb #a1374ed5
+FEW_TO_AN_ITEM, FEW_ON_AN_ATTRIBUTE, SPARSE_SHARE = 60, 10, 1 / 3
+
+
+def warn_if_sparse(to_an_item: float, n_people: float, n_items: int, n_attributes: int) -> None:
+    """Say so if a design with so many answers `to_an_item` overstates gaps and effects."""
+    share = to_an_item / n_people
+    on_an_attribute = share * n_items / n_attributes
+    if to_an_item < FEW_TO_AN_ITEM and on_an_attribute < FEW_ON_AN_ATTRIBUTE and share < SPARSE_SHARE:
+        warn(
+            f"An item has only {to_an_item:.0f} answers on average, and a person {on_an_attribute:.1f} for "
+            "each attribute. With so few, the gaps between groups, the effects and the correlations come out "
+            "too large. Use fewer attributes, or add people."
+        )

@@ -23,7 +23,7 @@ from ...model.items import Model
 from ...model.prior import Prior, curves_of
 from ...model.regression import Regression
 
-# %% ../../../nbs/engine/fitting/56_run.ipynb #c035a3d7
+# %% ../../../nbs/engine/fitting/56_run.ipynb #ef571708
 def _with_anchors(model: Model, start: Model, prior: Prior) -> Model:
     """`model` with the anchored items exactly as they are in `start`."""
     if prior.anchored is None:

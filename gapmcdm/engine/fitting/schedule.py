@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# %% ../../../nbs/engine/fitting/07_schedule.ipynb #2e966168
+# %% ../../../nbs/engine/fitting/07_schedule.ipynb #07dbf0b3
 @dataclass(frozen=True)
 class Schedule:
     """The settings of the default solver, each with its reason."""

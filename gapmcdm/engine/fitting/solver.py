@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SCHEDULE', 'AGREEMENT', 'solve']
 
-# %% ../../../nbs/engine/fitting/60_solver.ipynb #cfbbbf77
+# %% ../../../nbs/engine/fitting/60_solver.ipynb #be574be6
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ from scipy.optimize import linear_sum_assignment
 
 from .ascent import Solution
 from .convergence import StoppingRule
+from .latent_regression import warn_if_sparse
 from .problem import Problem
 from .run import Run
 from .schedule import Schedule
@@ -25,7 +26,7 @@ from ...model.copula import unit_rows
 from ...model.items import Model
 from ...model.prior import Prior
 
-# %% ../../../nbs/engine/fitting/60_solver.ipynb #4125f1c2
+# %% ../../../nbs/engine/fitting/60_solver.ipynb #ac191ceb
 SCHEDULE, AGREEMENT = Schedule(), 0.95
 
 
@@ -94,6 +95,10 @@ def solve(
             run = Run(problem, start, loadings, penalty, SCHEDULE, fresh, bar.update)
             rule = _warmed_up(run, not penalty.learned, problem.max_iter)
         rule.run_until_met(problem.max_iter, slack)
+    if problem.background is not None and fresh and penalty.anchored is None:
+        warn_if_sparse(
+            rule.run.answers, problem.counts.sum(), problem.codes.shape[1], blank.basis.n_attributes
+        )
     trace = pd.DataFrame(rule.run.ascent.rows).set_index("iteration")
     model, notes["population"] = rule.run.estimate()
     return Solution(model, trace, rule.problems(slack), notes | {"prior": rule.run.prior})

@@ -31,7 +31,7 @@ def make_placement(n_people: int, n_groups: int, k: int) -> Placement:
     sums, lanes = zeros(-(-n_people // LANES), k, k + 1), to_lanes(np.arange(LANES)[:, None])[0]
     return Placement(np.zeros((n_people, k)), maps, maps.copy(), sums, np.zeros((n_groups + k, k)), lanes)
 
-# %% ../../../nbs/engine/posterior/60_location_scale.ipynb #aef94752
+# %% ../../../nbs/engine/posterior/60_location_scale.ipynb #1c9d80dc
 @kernel
 def place_people(
     placement: Placement,

@@ -261,7 +261,7 @@ def normal_cdf_and_density(z: Vector) -> tuple[Vector, Vector]:
     )
     return where(z < 0.0, tail, 1.0 - tail), density
 
-# %% ../../../nbs/engine/runtime/30_vectors.ipynb #63098c17
+# %% ../../../nbs/engine/runtime/30_vectors.ipynb #f78b7426
 @inline
 def mix(key: int | np.integer, value: int | np.integer) -> np.uint64:
     x = np.uint64(key) + np.uint64(0x9E3779B97F4A7C15) * (np.uint64(value) + np.uint64(1))
