@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Split', 'Splitter', 'Comparison', 'compare']
 
-# %% ../../nbs/checks/10_comparison.ipynb #acc50026
+# %% ../../nbs/checks/10_comparison.ipynb #d5eb4174
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace

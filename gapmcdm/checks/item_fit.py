@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ItemSums']
 
-# %% ../../nbs/checks/37_item_fit.ipynb #5f1872d8
+# %% ../../nbs/checks/37_item_fit.ipynb #bdcf99b6
 import numpy as np
 import pandas as pd
 from scipy import stats

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['simulate_population', 'CurveErrors', 'PairSums']
 
-# %% ../../nbs/checks/38_pair_fit.ipynb #1d441fa4
+# %% ../../nbs/checks/38_pair_fit.ipynb #24c2788d
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ from .residuals import ALPHA, FEWEST, Block, hats, holm, item_moments, ratio, st
 from ..data.design import SurveyDesign
 from ..estimators.protocol import FittedModel
 
-# %% ../../nbs/checks/38_pair_fit.ipynb #d4be8def
+# %% ../../nbs/checks/38_pair_fit.ipynb #90b20b05
 def simulate_population(
     model: FittedModel, people: Examined, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -75,7 +75,7 @@ class CurveErrors:
         part = (block.residual * tilt.T[:, None]).reshape(-1, n_items).T @ block.residual.reshape(-1, n_items)
         self.explained += part + part.T
 
-# %% ../../nbs/checks/38_pair_fit.ipynb #c7be117e
+# %% ../../nbs/checks/38_pair_fit.ipynb #a321cc9e
 class PairSums:
     """Sums over the people who answered both items, each (J, J)."""
 

@@ -94,7 +94,7 @@ def simulate_like(
     simulated[codes[rows] < 0] = -1
     return simulated, rows
 
-# %% ../../nbs/checks/36_residuals.ipynb #b614b5c7
+# %% ../../nbs/checks/36_residuals.ipynb #878ef4f5
 ALPHA = 0.05
 
 
