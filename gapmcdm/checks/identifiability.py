@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Identifiability', 'check_structure', 'check_identifiability']
 
-# %% ../../nbs/checks/30_identifiability.ipynb #7460a560
+# %% ../../nbs/checks/30_identifiability.ipynb #52cd228a
 import textwrap
 from bisect import bisect_left
 from collections.abc import Hashable
@@ -74,7 +74,7 @@ def _most_knots(q: np.ndarray) -> int:
     bound = min((len(q) - 1) // (2 * q.shape[1]), (int(q.sum(axis=0).min()) - 1) // 2)
     return bisect_left(range(1, bound + 1), True, key=lambda count: bool(_allocate(q, count, False)[1].any()))
 
-# %% ../../nbs/checks/30_identifiability.ipynb #3e8d2446
+# %% ../../nbs/checks/30_identifiability.ipynb #549ecaca
 _WEAK = 0.15
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SMALL', 'CLEAR', 'QValidation', 'validate_q', 'check_q']
 
-# %% ../../nbs/checks/60_qvalidation.ipynb #bcbe2222
+# %% ../../nbs/checks/60_qvalidation.ipynb #4398c9f3
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 

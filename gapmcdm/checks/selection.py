@@ -93,7 +93,7 @@ def _as_candidates(candidates: Any, example: str) -> list:
         raise ValueError(f"candidates must list the values to try, such as {example}; got {candidates!r}.")
     return listed
 
-# %% ../../nbs/checks/20_selection.ipynb #ee87134a
+# %% ../../nbs/checks/20_selection.ipynb #db02302a
 def select_n_attributes(
     model: Any,
     y: TableLike | Sample,
