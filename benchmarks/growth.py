@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from judging import summarised
+from populations import scored
 from scipy.special import ndtr, ndtri
 from studies import main
 
@@ -83,5 +84,59 @@ def change(seed: int, case: str) -> dict[str, float]:
     return result
 
 
+TRIALS = ["two arms", "dropout", "20 schools", "fitted with groups", "a few gain much", "arms of 40"]
+
+
+def trial(seed: int, case: str) -> dict[str, float]:
+    """The treatment adds `GAINS` to a gain of 0.2, and a covariate adds 0.15 for each unit."""
+    rng, q, n = np.random.default_rng(seed), paper_q(3), 80 if case == "arms of 40" else 600
+    truth, factor = gapm_truth(q, 0.5, rng, equal=False), np.linalg.cholesky(0.5 + 0.5 * np.eye(3))
+    arm, x, noise = (
+        np.arange(n) // (n // 2),
+        rng.standard_normal(n),
+        rng.standard_normal((2, n, 3)) @ factor.T,
+    )
+    given, dose = {"group": arm, "covariates": x}, arm * 1.0
+    if case == "20 schools":  # whole schools are assigned
+        given["cluster"] = np.arange(n) // 30
+        noise = np.sqrt(0.8) * noise + np.sqrt(0.2) * (rng.standard_normal((2, 20, 3)) @ factor.T).repeat(
+            30, 1
+        )
+    if case == "a few gain much":  # a quarter are treated, and a third of those gain three times the mean
+        given["group"] = arm = np.arange(n) // 450
+        dose = 3.0 * arm * (rng.random(n) < 1 / 3)
+    first = np.sqrt(0.91) * noise[0] + 0.3 * x[:, None]
+    gain = 0.2 + np.outer(dose, GAINS) + 0.15 * x[:, None] - 0.2 * noise[0] + 0.55 * noise[1]
+    y = [pd.DataFrame(rng.binomial(1, truth.irf(ndtr(z))), columns=q.index) for z in (first, first + gain)]
+    if case == "dropout":  # the weakest leave, and more so among the controls
+        y[1] = y[1][rng.random(n) < ndtr((y[0].mean(axis=1) - 0.5) / 0.2 + 0.2 + 0.6 * arm + 0.3 * x)]
+    model = gm.GaPMCDM(q=q, random_state=seed, n_jobs=1)
+    model.fit(
+        truth.sample(1000, rng)[0] if n < 100 else y[0], **given if case == "fitted with groups" else {}
+    )
+    found = gm.growth(model, dict(enumerate(y)), n_jobs=1, **given)
+    tables = {
+        "everybody": (found.mean_change, 0.2 + arm.mean() * GAINS),
+        "the arms": (found.group_change, 0.2 + np.append(0 * GAINS, GAINS)),
+        "the difference": (found.differences, GAINS),
+        "the effect": (found.effects, 0.15),
+    }
+    result = {}
+    for name, (table, true) in tables.items():
+        result |= scored(name, table, true)
+    inside = (found.change["lower"] <= gain) & (gain <= found.change["upper"])
+    return result | {
+        "coverage of a control's change": inside[arm == 0].mean(None),
+        "coverage of a treated person's change": inside[arm == 1].mean(None),
+        "false alarm of drift": found.drift.flagged.any(),
+        "converged": found.converged,
+    }
+
+
 if __name__ == "__main__":
-    main({"growth": (partial(summarised, change, {"case": CASES}), 15)})
+    main(
+        {
+            "growth": (partial(summarised, change, {"case": CASES}), 15),
+            "trial": (partial(summarised, trial, {"case": TRIALS}), 20),
+        }
+    )

@@ -31,6 +31,12 @@ def judged(name: str, table: pd.DataFrame, truth: np.ndarray | float) -> dict[st
     }
 
 
+def scored(name: str, table: pd.DataFrame, truth: np.ndarray | float) -> dict[str, float]:
+    """As `judged`, with a ratio that is 1 if the intervals have the right width."""
+    scores = 3.92 * (table.estimate - truth) / (table.upper - table.lower)
+    return judged(name, table, truth) | {f"squared error over variance of {name}": np.mean(scores**2)}
+
+
 def two_groups(seed: int, case: str) -> dict[str, float]:
     """A gap and a slope, in standard deviations of everybody. Four more covariates have no effect."""
     rng, q, n = np.random.default_rng(seed), paper_q(3), 400 if case == "400 people" else 2000
@@ -116,6 +122,32 @@ def linking(seed: int, case: str) -> dict[str, float]:
     return result | ({"found": flagged[moved].mean()} if len(moved) else {})
 
 
+LINKS = {  # the model, and the people of each cohort from the first to the last
+    "300, then 2,000": (gm.GaPMCDM, [300, 2000]),
+    "2,000, then 300": (gm.GaPMCDM, [2000, 300]),
+    "PMCDM": (gm.PMCDM, [300, 1000]),
+    "a chain of three": (gm.GaPMCDM, [1000, 300, 1000]),
+    "old booklets": (gm.GaPMCDM, [800, 1000]),
+    "two groups": (gm.GaPMCDM, [300, 1500]),
+}
+
+
+def link_coverage(seed: int, case: str) -> dict[str, float]:
+    """Each form of 24 items shares 12 with the last. The last cohort is 0.4 above the first."""
+    (family, sizes), rng, q, model = LINKS[case], np.random.default_rng(seed), cyclic_q(48, 3), None
+    truth = parametric_truth(q, 0.3, rng) if case == "PMCDM" else gapm_truth(q, 0.3, rng, equal=False)
+    for t, n in enumerate(sizes):
+        form, z = q.iloc[12 * t : 12 * t + 24], 0.4 * t / (len(sizes) - 1) + normal(truth, n, rng)
+        given = {"group": np.arange(n) % 2} if t and case == "two groups" else {}
+        z = 0.4 + 0.8 * (z - 0.4) + (given["group"][:, None] - 0.5) if given else z
+        y = answers(truth, z, rng)[form.index]
+        y = y.where(rng.random(y.shape) < 0.4) if case == "old booklets" and not t else y
+        model = family(q=form, anchor=model, random_state=seed, n_jobs=1).fit(y, **given)
+    found = gm.intervals(model, y, n_jobs=1, **given)
+    result = scored("means", found.means, np.repeat([-0.1, 0.9], 3) if given else 0.4)
+    return result | (scored("gap", found.differences, 1.0) if given else {})
+
+
 if __name__ == "__main__":
     cases = ["standard", "400 people", "uneven", "skewed", "ratings", "PMCDM"]
     main(
@@ -127,5 +159,6 @@ if __name__ == "__main__":
                 40,
             ),
             "linking": (partial(summarised, linking, {"case": ["standard", "floors", "PMCDM", "drift"]}), 20),
+            "link_coverage": (partial(summarised, link_coverage, {"case": list(LINKS)}), 20),
         }
     )

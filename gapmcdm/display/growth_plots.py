@@ -20,7 +20,7 @@ from .lookup import position_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/display/53_growth_plots.ipynb #f6242229
+# %% ../../nbs/display/53_growth_plots.ipynb #00bc5ef3
 MOST_LINES = 12
 
 

@@ -66,7 +66,7 @@ class Cohort(NamedTuple):
         own = slice(-2 * self.n_attributes, None)
         return np.linalg.cholesky(covariance[own, own]).reshape(2, self.n_attributes, -1)
 
-# %% ../../../nbs/engine/uncertainty/35_calibration.ipynb #b07a0188
+# %% ../../../nbs/engine/uncertainty/35_calibration.ipynb #21e56e30
 UNDERSMOOTHING = 0.2
 ItemPriors: TypeAlias = dict[str, tuple[np.ndarray, np.ndarray]]
 
