@@ -137,6 +137,6 @@ if __name__ == "__main__":
     main(
         {
             "growth": (partial(summarised, change, {"case": CASES}), 15),
-            "trial": (partial(summarised, trial, {"case": TRIALS}), 20),
+            "trial": (partial(summarised, trial, {"case": TRIALS}), 16),
         }
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Growth', 'waves_holding', 'growth_among', 'growth']
 
-# %% ../../nbs/assessment/10_growth.ipynb #afea465a
+# %% ../../nbs/assessment/10_growth.ipynb #8838d97d
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, Unpack, cast
@@ -17,7 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .calibration import calibration_moves, screen_calibration, screen_reach
 from .panel import Panel, PanelPrior, clusters_of, fit_panel, sampling_error
-from .wave_drift import about_drift, wave_drift
+from .wave_drift import about_drift, about_unchecked, wave_drift
 from .wave_sample import predictors_of, read_waves, sample_among
 from .waves import Waves, as_waves, fingerprints, screen_waves
 from ..data.arguments import as_level, as_seed
@@ -104,7 +104,7 @@ def _estimates(
         freedom[1 : 2 * n_groups] = np.minimum(np.append(m - 1, welch), freedom[0])
     return _Estimates(_Paths.of(rows @ values, covariances, k), freedom)
 
-# %% ../../nbs/assessment/10_growth.ipynb #a46993c2
+# %% ../../nbs/assessment/10_growth.ipynb #a3ea8757
 class _Solution(NamedTuple):
     """The numbers behind a result, on the scale of z."""
 
@@ -171,15 +171,15 @@ class _Solution(NamedTuple):
         ]
         return pd.concat(tables, keys=waves)
 
-# %% ../../nbs/assessment/10_growth.ipynb #7bcd348a
+# %% ../../nbs/assessment/10_growth.ipynb #b933e000
 @dataclass(frozen=True, repr=False, eq=False)
 class Growth:
     """Change over the waves, in standard deviations of the model's calibration sample.
 
     `present` is people x waves, and says who answered anything. For someone who missed a wave, `change` and
     `scores` are predictions from their other waves. `group_means`, `group_change` and `differences` are empty
-    without groups, and `effects` without covariates. `drift` has a row for each item that could be tested:
-    the `effect` by which it is easier in `wave` than in `versus`, `p_adjusted`, and whether it is `flagged`.
+    without groups, and `effects` without covariates. `drift` has a row for each item with enough answers:
+    the `effect` by which it is easier in `wave` than in `versus`, `p_adjusted`, `flagged` and `checked`.
     """
 
     present: pd.DataFrame
@@ -275,14 +275,14 @@ class Growth:
     def _repr_html_(self) -> str:
         return _summary(self)._repr_html_()
 
-# %% ../../nbs/assessment/10_growth.ipynb #6d097416
+# %% ../../nbs/assessment/10_growth.ipynb #7eab6f20
 def _summary(found: Growth) -> Summary:
     present, drift, first = found.present, found.drift, found.group_means.index.unique(0)[:1]
     facts = {
         "Waves": ", then ".join(f"{name} ({size:,} people)" for name, size in present.sum().items()),
         "People": f"{len(present):,}, of whom {present.all(axis=1).sum():,} are in every wave",
         "Design": found.design,
-        "Drift": f"in {drift.flagged.sum():,} of the {len(drift):,} items tested"
+        "Drift": f"in {drift.flagged.sum():,} of the {drift.checked.sum():,} items tested"
         if len(drift)
         else "not tested: too few answers to the same items in two waves",
     }
@@ -295,10 +295,14 @@ def _summary(found: Growth) -> Summary:
         "Effects of the covariates on the change": found.effects,
         "Correlations with the first wave": found.correlations,
     }
-    warnings = about_drift(drift) + ["The estimate had not settled."] * (not found.converged)
+    warnings = (
+        about_drift(drift)
+        + about_unchecked(drift)
+        + ["The estimate had not settled."] * (not found.converged)
+    )
     return Summary("Growth", facts, warnings, {name: table for name, table in tables.items() if len(table)})
 
-# %% ../../nbs/assessment/10_growth.ipynb #2f060cb7
+# %% ../../nbs/assessment/10_growth.ipynb #44345202
 def waves_holding(found: Growth, responses: Responses) -> np.ndarray:
     """For each wave, whether `responses` are among its answers."""
     answered = (responses.codes >= 0).any(axis=1)
@@ -363,7 +367,7 @@ def _measure(
     populations = [panel.marginal(), *(panel.marginal(part.rows) for part in panel.parts())]
     screen_reach(model, waves, populations[0])
     _screen_groups(panel, waves, predictors.groups, sample.design)
-    for text in about_drift(drift := wave_drift(waves, sample, seed)):
+    for text in about_drift(drift := wave_drift(waves, sample, seed)) + about_unchecked(drift):
         warn(text)
     if not panel.converged:
         text = "The estimate of growth had not settled. Look for a wave that was far too easy or too hard."

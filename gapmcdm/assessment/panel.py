@@ -107,7 +107,7 @@ def improve(
     found = minimize(loss, 0 * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return place(found.x)[0], -float(found.fun)
 
-# %% ../../nbs/assessment/06_panel.ipynb #96bc0d0d
+# %% ../../nbs/assessment/06_panel.ipynb #b5765711
 class Part(NamedTuple):
     """One group. `places` are those of its mean and of the effects among all the coefficients."""
 
@@ -233,7 +233,7 @@ def fit_panel(
         last = steps
     return panel
 
-# %% ../../nbs/assessment/06_panel.ipynb #87e252f4
+# %% ../../nbs/assessment/06_panel.ipynb #b1bcb42f
 def _coefficient_error(panel: Panel, prior: PanelPrior) -> tuple[np.ndarray, list[np.ndarray]]:
     """V, and for each group the slopes H^-1 X U of the coefficients in its gradient in Sigma."""
     n_rows, size = panel.coefficients.shape
@@ -260,7 +260,7 @@ def _coefficient_error(panel: Panel, prior: PanelPrior) -> tuple[np.ndarray, lis
         error += slopes[-1] @ passed.T
     return error, slopes
 
-# %% ../../nbs/assessment/06_panel.ipynb #18545261
+# %% ../../nbs/assessment/06_panel.ipynb #60f423bb
 def clusters_of(panel: Panel, design: SurveyDesign | None) -> np.ndarray:
     """How many clusters or replicates each group has a part in. It is infinite if there are none."""
     if design is None or design.contrasts is None:

@@ -20,7 +20,7 @@ from .lookup import position_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/display/53_growth_plots.ipynb #00bc5ef3
+# %% ../../nbs/display/53_growth_plots.ipynb #838cb892
 MOST_LINES = 12
 
 
@@ -81,7 +81,14 @@ def growth(result: Growth, attribute: Hashable = None, *, ax: "Axes | None" = No
         lines += ax.plot(x, estimate, marker="o", markersize=4, **style)
     ax.set_xlim(-0.15, len(waves) - 0.7)
     name_ticks(ax, "x", waves)
-    legend(ax, lines, [name for name, _, _ in series], loc="center left", bbox_to_anchor=(1, 0.5))
+    legend(
+        ax,
+        lines,
+        [name for name, _, _ in series],
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        handlelength=4.5,
+    )
     what = (
         f"Mean change in {shorten(names[chosen[0]], 16)}"
         if len(chosen) == 1 and len(series) > 1

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['change']
 
-# %% ../../nbs/display/59_growth_section.ipynb #858f888b
+# %% ../../nbs/display/59_growth_section.ipynb #e3668f25
 from collections.abc import Mapping
 
 import pandas as pd
 
 from ..assessment.growth import Growth, growth_among
-from ..assessment.wave_drift import about_drift
+from ..assessment.wave_drift import about_drift, about_unchecked
 from ..data.notes import collecting, warn
 from . import growth_plots
 from .case import Case, without_people
@@ -20,7 +20,7 @@ from .group_sections import UNITS, clear_sizes, unclear_rest
 from .page import Section, Table, picture, titled, with_ranges
 from .people_sections import in_words
 
-# %% ../../nbs/display/59_growth_section.ipynb #6d09f9f4
+# %% ../../nbs/display/59_growth_section.ipynb #f2057da8
 def _growth(case: Case, waves: Mapping) -> Growth:
     """The growth over `waves`. Its errors may list people, and these go into the page without them."""
     ids = [i for wave in waves.values() if isinstance(wave, pd.DataFrame) for i in wave.index]
@@ -30,7 +30,7 @@ def _growth(case: Case, waves: Mapping) -> Growth:
     except ValueError as error:
         raise ValueError(without_people(str(error), ids)) from None
     for note in caught:
-        if str(note) not in about_drift(found.drift):
+        if str(note) not in about_drift(found.drift) + about_unchecked(found.drift):
             warn(without_people(str(note), ids), type(note))
     return found
 
@@ -41,7 +41,7 @@ def _ranges(limits: pd.DataFrame, rows: str) -> Table:
     estimate = blank + limits.estimate.to_numpy().reshape(blank.shape)
     return Table(with_ranges(*with_limits(estimate, limits)).rename_axis(index=rows, columns=None))
 
-# %% ../../nbs/display/59_growth_section.ipynb #03eb90f2
+# %% ../../nbs/display/59_growth_section.ipynb #8b8dfecb
 _MOST_SENTENCES, _MOST_PICTURES = 3, 6
 
 
@@ -83,15 +83,13 @@ def _effects(found: Growth, section: Section, span: str) -> None:
 
 
 def _drift(found: Growth, section: Section) -> None:
+    n, moved = found.drift.checked.sum(), found.drift[found.drift.flagged]
+    section.notes += about_unchecked(found.drift)
     if not len(found.drift):
-        section.notes.append(
-            "The waves have too few answers to the same items to check that these kept their difficulty."
-        )
-    elif not len(moved := found.drift[found.drift.flagged]):
-        section.notes.append(
-            f"None of the {len(found.drift):,} items that could be checked drifted between the waves."
-        )
-    else:
+        section.notes.append("The waves share too few answers to check that the items kept their difficulty.")
+    elif n and not len(moved):
+        section.notes.append(f"None of the {n:,} items that could be checked drifted between the waves.")
+    elif n:
         section.concerns.append(
             f"Some items work differently from one wave to another: {in_words(moved.index)}. That distorts "
             "the growth. Check their key and wording, or leave them out."
