@@ -20,7 +20,7 @@ from .lookup import position_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/display/53_growth_plots.ipynb #838cb892
+# %% ../../nbs/display/53_growth_plots.ipynb #9ad396db
 MOST_LINES = 12
 
 
