@@ -22,7 +22,7 @@ from ..estimators.samples import sample_for
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/display/40_score_plots.ipynb #c74ab08b
+# %% ../../nbs/display/40_score_plots.ipynb #9c9006bf
 @about_people
 def scores(
     model: FittedModel,
@@ -78,8 +78,9 @@ def scores(
         return label(ax, title, names[0], "People")
     if n > 10_000:
         cells = ax.hexbin(
-            *values,
-            C=sample.counts,
+            values[0],
+            values[1],
+            sample.counts,
             reduce_C_function=np.sum,
             gridsize=40,
             extent=(0, 1, 0, 1),
