@@ -81,11 +81,11 @@ website:
           - estimators/20_protocol.ipynb
           - estimators/21_samples.ipynb
           - estimators/22_backend.ipynb
-          - estimators/23_drift.ipynb
           - estimators/24_arithmetic.ipynb
           - estimators/25_partitions.ipynb
           - estimators/26_anchors.ipynb
           - estimators/27_populations.ipynb
+          - estimators/28_drift.ipynb
           - estimators/28_parameters.ipynb
           - estimators/29_table.ipynb
           - estimators/30_solving.ipynb

@@ -124,7 +124,7 @@ def _people(names: pd.Index, labels: list[pd.Index]) -> tuple[pd.Index, list[np.
         rows.append(places)
     return people, rows
 
-# %% ../../nbs/assessment/04_waves.ipynb #c1e4e4b6
+# %% ../../nbs/assessment/04_waves.ipynb #2f298cd2
 MAX_DIMENSIONS = 60
 
 
@@ -162,7 +162,10 @@ def as_waves(model: FittedModel, waves: Mapping[Hashable, TableLike]) -> Waves:
     """Line up the tables of `waves`."""
     require_fitted(model)
     if is_bank(model):
-        raise ValueError("Growth needs a table of people by items, and this model was fitted to a large log.")
+        raise ValueError(
+            "Growth needs a table of people by items, and this model was fitted to a large log. Fit it "
+            'with backend="table", to one attempt at each of fewer items if need be.'
+        )
     if not uses_engine(model):
         raise ValueError(
             f"Growth is a change of continuous mastery, which a {type(model).__name__} lacks. "

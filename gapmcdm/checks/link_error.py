@@ -19,7 +19,7 @@ from ..engine.uncertainty.information import MAX_PARAMETERS
 from ..estimators.protocol import EngineModel
 from ..model.copula import Copula
 
-# %% ../../nbs/checks/47_link_error.ipynb #b88c7839
+# %% ../../nbs/checks/47_link_error.ipynb #314d6eb5
 _SIMULATED = 4000
 
 
@@ -61,7 +61,9 @@ def _asked(fit: EngineModel) -> np.ndarray:
     return ~name_keys(fit.items_).isin(old) | fit.items_.isin(fit.drift_.index)
 
 
-def _share_answered(fit: EngineModel, rng: np.random.Generator, n_threads: int) -> float:
+def _share_answered(fit: EngineModel, rng: np.random.Generator, n_threads: int) -> np.ndarray | float:
+    if (answers := getattr(fit, "answers_", None)) is not None:
+        return answers.to_numpy() / people_of(fit)
     codes = np.where(_asked(fit), fit.draw_answers(fit.draw_population(500, rng), rng), -1).astype(np.int8)
     whole = infer(fit.parameters_, fit.steps_.expand(codes), n_draws=128, n_threads=n_threads).log_likelihood
     seen = getattr(fit, "log_likelihood_", -np.inf) / fit.total_weight_

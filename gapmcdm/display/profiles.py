@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['contrasts', 'practice', 'write_profiles']
 
-# %% ../../nbs/display/72_profiles.ipynb #f0610c49
+# %% ../../nbs/display/72_profiles.ipynb #975a554b
 import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -20,6 +20,7 @@ from ..data.arguments import as_count, as_level
 from ..data.log import Log
 from ..data.names import list_names, name_keys
 from ..data.notes import collecting, warn
+from ..data.people import find_people
 from ..data.responses import Responses
 from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
 from .folders import file_names, id_text, write_pages
@@ -61,7 +62,7 @@ def practice(model: FittedModel, answers: Log, scores: np.ndarray, count: int) -
         chosen += [items[row[items] > -1] for items, row in zip(best, worth, strict=True)]
     return chosen
 
-# %% ../../nbs/display/72_profiles.ipynb #758ee8d2
+# %% ../../nbs/display/72_profiles.ipynb #29c7d916
 def _holds(model: FittedModel, wave: TableLike, responses: Responses) -> bool:
     """Whether `responses` are among those of the `wave`."""
     try:
@@ -69,10 +70,10 @@ def _holds(model: FittedModel, wave: TableLike, responses: Responses) -> bool:
     except ValueError:  # it had the form of an anchor
         return False
     answered = (responses.codes >= 0).any(axis=1)
-    if not theirs.people.is_unique or not responses.people[answered].isin(theirs.people).all():
+    if not theirs.people.is_unique:
         return False
-    rows = theirs.people.get_indexer(responses.people[answered])
-    return np.array_equal(theirs.codes[rows], responses.codes[answered])
+    rows = find_people(responses.people[answered], theirs.people)[0]
+    return bool((rows >= 0).all()) and np.array_equal(theirs.codes[rows], responses.codes[answered])
 
 
 def _refuse_earlier(*held: bool) -> None:
@@ -100,7 +101,7 @@ def _growth_until(
 
 def _changes(found: Growth, people: pd.Index, level: float, wording: Wording) -> np.ndarray:
     """A sentence, or none, for each of the `people` and each attribute."""
-    present, rows = found.present.to_numpy(), found.present.index.get_indexer(people)
+    present, rows = found.present.to_numpy(), find_people(people, found.present.index)[0]
     earlier = present[rows, :-1] & (present[rows, -1] & (rows >= 0))[:, None]
     if not earlier.any():
         warn("Nobody in y is in the last wave and an earlier one, so no page has a change. Check the ids.")

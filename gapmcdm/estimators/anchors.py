@@ -123,15 +123,15 @@ def with_old_steps(anchor: Any, steps: Steps, items: pd.Index) -> Steps:
     parts = zip((old.lowest, old.n_steps), (steps.lowest, steps.n_steps), strict=True)
     return Steps(*(np.where(rows < 0, np.resize(own, len(rows)), kept[rows]) for kept, own in parts))
 
-# %% ../../nbs/estimators/26_anchors.ipynb #79722672
+# %% ../../nbs/estimators/26_anchors.ipynb #0e5af5e1
 def anchored_steps(anchor: Any, test: Specification) -> np.ndarray | None:
     """Whether each step belongs to an item of the `anchor`; None if there is no anchor."""
     return None if anchor is None else (places_in(test.q.index, anchor.items_) >= 0)[test.steps.item]
 
 
-def narrowed(copula: Copula, anchor: Any, test: Specification) -> Copula:
-    """One of the anchor's copulas, for the attributes of the new `test`."""
-    kept = places_in(test.q.columns, anchor.attributes_)
+def narrowed(copula: Copula, anchor: Any, attributes: pd.Index) -> Copula:
+    """One of the anchor's copulas, for some of its `attributes`."""
+    kept = places_in(attributes, anchor.attributes_)
     return Copula(copula.mean[kept], np.linalg.cholesky(copula.covariance[np.ix_(kept, kept)]), True)
 
 
@@ -142,4 +142,4 @@ def with_anchor(blank: Model, anchor: Any, test: Specification) -> Model:
         if there >= 0:
             own, theirs = (test.steps.item == j)[:, None], (anchor.steps_.item == there)[:, None]
             weights[own & blank.mask] = old.weights[theirs & old.mask]
-    return replace(blank, weights=weights, copula=narrowed(old.copula, anchor, test))
+    return replace(blank, weights=weights, copula=narrowed(old.copula, anchor, test.q.columns))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FORMAT', 'to_document', 'from_document']
 
-# %% ../../nbs/estimators/36_document.ipynb #d0839f07
+# %% ../../nbs/estimators/36_document.ipynb #7ebff16c
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, get_args
@@ -21,13 +21,13 @@ from ..data.qmatrix import as_q, sparse_q
 from ..data.weights import WeightKind
 from .backend import specify
 from .format import from_plain, read_array, to_plain
-from .protocol import require_fitted
+from .protocol import is_bank, require_fitted
 from ..files.columns import as_list, find_columns
 from ..files.rules import ScoringOptions
 from ..files.tables import parse_number
 from ..model.steps import Steps
 
-# %% ../../nbs/estimators/36_document.ipynb #0ff1bcbf
+# %% ../../nbs/estimators/36_document.ipynb #0a074a2e
 FORMAT = 3
 
 
@@ -39,6 +39,7 @@ def to_document(model: Any) -> dict[str, Any]:
     names = ["q", "exploratory", "seed", "n_people", "total_weight", "weight_kind", "n_observed", "design"]
     names += ["converged", "n_iter", "log_likelihood", "log_likelihood_error", "warnings", "trace"]
     fit = {name: getattr(model, f"{name}_") for name in names} | {"backend_reason": model._backend_reason}
+    fit |= {} if is_bank(model) or model.answers_ is None else {"answers": model.answers_.to_numpy()}
     if predictors:
         terms = [list(term) for term in predictors.terms]
         fit |= {"groups": predictors.groups, "terms": terms, "ranges": predictors.ranges}
@@ -75,7 +76,7 @@ def _sample_of_format_2(fit: dict[str, Any]) -> dict[str, Any]:
         "ranges": {},
     }
 
-# %% ../../nbs/estimators/36_document.ipynb #f7a0d066
+# %% ../../nbs/estimators/36_document.ipynb #bcb90e93
 def _read_predictors(groups: object, terms: list[list[Any]], ranges: dict[str, Any]) -> Predictors:
     if not isinstance(groups, pd.Index) or groups.empty or not name_keys(groups).is_unique:
         raise ValueError("'groups' should be a list of different labels")
@@ -94,6 +95,8 @@ def _read_record(model: Any, fit: dict[str, Any]) -> None:
     if fit["weight_kind"] not in (None, *get_args(WeightKind)):
         raise ValueError(f"'weight_kind' should be one of {get_args(WeightKind)}, or null")
     model.weight_kind_, model.design_ = fit["weight_kind"], fit["design"] and str(fit["design"])
+    answers = read_array(fit, "answers", model.items_.shape, low=0) if "answers" in fit else None
+    model.answers_ = None if answers is None else pd.Series(answers, model.items_, name="answers")
     model.log_likelihood_ = float(read_array(fit, "log_likelihood", ()))
     model.deviance_ = -2 * model.log_likelihood_
     model.converged_, model.trace_ = fit["converged"], fit["trace"]

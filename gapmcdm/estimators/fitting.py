@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Method', 'Model', 'fit', 'fit_transform']
 
-# %% ../../nbs/estimators/38_fitting.ipynb #8c90bc61
+# %% ../../nbs/estimators/38_fitting.ipynb #6126361c
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, Unpack, cast
@@ -17,7 +17,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..data.log import Log
 from ..data.names import ReadingNote
 from ..data.notes import collecting, warn
-from ..data.responses import as_frame
+from ..data.responses import as_frame, row_blocks
 from ..data.sample import DESIGN, AboutPeople, Sample, about_people
 from ..data.screening import screen_correlation, screen_markers
 from ..engine.runtime.threads import single_threaded_blas
@@ -57,7 +57,7 @@ def _check_target(target: object, y: TableLike | Sample, q: TableLike | None) ->
             "ignored. Give q to the constructor, and sample_weight by name."
         )
 
-# %% ../../nbs/estimators/38_fitting.ipynb #f2247422
+# %% ../../nbs/estimators/38_fitting.ipynb #e04bf172
 def _record(model: Any, prepared: Prepared, outcome: Outcome) -> list[str]:
     """Keep the results that every model has. Returns the warnings about the search."""
     sample, weights = prepared.sample, prepared.sample.weights
@@ -69,6 +69,10 @@ def _record(model: Any, prepared: Prepared, outcome: Outcome) -> list[str]:
     )
     model.n_people_, model.total_weight_ = len(sample), float(weights.sum())
     model.weight_kind_, model.n_observed_ = sample.weight_kind, float(sample.counts.sum())
+    if not is_bank(model):
+        blocks = row_blocks(*sample.codes.shape)
+        answers = sum(sample.counts[rows] @ (sample.codes[rows] >= 0) for rows in blocks)
+        model.answers_ = pd.Series(answers, model.items_, name="answers")
     model.design_ = sample.design.description if sample.design and sample.clustered else None
     model.log_likelihood_ = float(np.sum(weights * inference.log_likelihood))
     model.log_likelihood_error_ = float(np.sqrt(np.sum((weights * inference.error) ** 2) + shared_error**2))

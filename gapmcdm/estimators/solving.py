@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_WEIGHTS', 'Settings', 'fit_table', 'read_table_backend']
 
-# %% ../../nbs/estimators/30_solving.ipynb #fa524bbc
+# %% ../../nbs/estimators/30_solving.ipynb #ae45c8da
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -58,7 +58,7 @@ def _check_room(model: Model, n_people: int) -> None:
             "GB. Fit a random sample of the people, then score everyone with transform."
         )
 
-# %% ../../nbs/estimators/30_solving.ipynb #763eff30
+# %% ../../nbs/estimators/30_solving.ipynb #21291396
 class Settings(NamedTuple):
     """An estimator's settings, and whether its items have a `parametric` form."""
 
@@ -79,7 +79,11 @@ class Settings(NamedTuple):
 
     def origin(self, test: Specification, model: Model) -> Copula:
         """The population that sets the scale."""
-        return model.copula if self.anchor is None else narrowed(self.anchor.origin_, self.anchor, test)
+        return (
+            model.copula
+            if self.anchor is None
+            else narrowed(self.anchor.origin_, self.anchor, test.q.columns)
+        )
 
 
 def _as_amount(value: object, name: str, hint: str) -> float:
@@ -141,7 +145,7 @@ def _samd(settings: Settings, test: Specification, problem: Problem, blank: Mode
     )
     return solution, Search("samd", 0.0)
 
-# %% ../../nbs/estimators/30_solving.ipynb #4ac8aa02
+# %% ../../nbs/estimators/30_solving.ipynb #f3f2e8c2
 _SOLVERS = {"auto": _penalised, "samd": _samd}
 
 
