@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['ItemSums']
 
-# %% ../../nbs/checks/37_item_fit.ipynb #bdcf99b6
+# %% ../../nbs/checks/37_item_fit.ipynb #a389907a
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from .design_sums import DesignSums, rao_scott
-from .residuals import ALPHA, FEWEST, Block, holm, ratio
+from .residuals import ALPHA, FEWEST, Block, ratio
 from ..data.design import SurveyDesign
+from ..engine.uncertainty.purification import holm
 from ..estimators.protocol import FittedModel
 
 # %% ../../nbs/checks/37_item_fit.ipynb #42bf2ad8

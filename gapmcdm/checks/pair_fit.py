@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['simulate_population', 'CurveErrors', 'PairSums']
 
-# %% ../../nbs/checks/38_pair_fit.ipynb #24c2788d
+# %% ../../nbs/checks/38_pair_fit.ipynb #f6536096
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,9 @@ from scipy import stats
 
 from .design_sums import DesignSums, rao_scott
 from .examined import Examined, PairMoments, simulate_people
-from .residuals import ALPHA, FEWEST, Block, hats, holm, item_moments, ratio, step_chances
+from .residuals import ALPHA, FEWEST, Block, hats, item_moments, ratio, step_chances
 from ..data.design import SurveyDesign
+from ..engine.uncertainty.purification import holm
 from ..estimators.protocol import FittedModel
 
 # %% ../../nbs/checks/38_pair_fit.ipynb #90b20b05

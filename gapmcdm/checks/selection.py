@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TIE', 'Selection', 'select_n_attributes', 'select_knots']
 
-# %% ../../nbs/checks/20_selection.ipynb #f5d7fb75
+# %% ../../nbs/checks/20_selection.ipynb #d5b5b3f7
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,7 +15,7 @@ from sklearn.base import clone
 from .comparison import Comparison, compare
 from ..data.arguments import as_count
 from ..data.responses import MAX_ATTRIBUTES
-from ..data.sample import Sample
+from ..data.sample import Sample, about_people
 from ..estimators.protocol import TableLike
 from ..estimators.summary import Summary
 from ..model.sieve import resolve_knots
@@ -93,7 +93,8 @@ def _as_candidates(candidates: Any, example: str) -> list:
         raise ValueError(f"candidates must list the values to try, such as {example}; got {candidates!r}.")
     return listed
 
-# %% ../../nbs/checks/20_selection.ipynb #db02302a
+# %% ../../nbs/checks/20_selection.ipynb #d1a77ff8
+@about_people
 def select_n_attributes(
     model: Any,
     y: TableLike | Sample,
@@ -118,7 +119,8 @@ def select_n_attributes(
     counts = sorted({as_count(count, "Each candidate", high=MAX_ATTRIBUTES) for count in listed})
     return _select(model, y, "n_attributes", {count: count for count in counts}, one_standard_error, options)
 
-# %% ../../nbs/checks/20_selection.ipynb #13c2b8f9
+# %% ../../nbs/checks/20_selection.ipynb #544d8c27
+@about_people
 def select_knots(
     model: Any,
     y: TableLike | Sample,
@@ -139,7 +141,7 @@ def select_knots(
         Values of `knots`, or names of your own mapped to them.
     one_standard_error : bool
         Choose the fewest knots within one corrected standard error of the highest mean, not the highest.
-    **options
+    sample_weight, group, covariates, cluster, replicate_weights, replicate_scale, **options
         Those of `compare`, among them `sample_weight`, `group`, `covariates` and `cluster`.
 
     References

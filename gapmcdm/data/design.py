@@ -19,7 +19,7 @@ from .notes import warn
 from .people import PerPerson, by_person
 from .responses import as_numbers
 
-# %% ../../nbs/data/47_design.ipynb #4d9f2a5d
+# %% ../../nbs/data/47_design.ipynb #14d5b951
 class SurveyDesign(NamedTuple):
     """The `contrasts`, people x columns, or None if people were drawn one by one."""
 
@@ -49,8 +49,12 @@ def _labels(values: PerPerson, people: pd.Index, name: str) -> pd.Series:
 
 
 def cluster_numbers(cluster: PerPerson, people: pd.Index) -> np.ndarray:
-    "Each person's cluster, numbered from 0."
-    return pd.factorize(_labels(cluster, people, "cluster"))[0]
+    "Each person's cluster, numbered from 0 in the order of the labels, so that sorting rows changes nothing."
+    labels = _labels(cluster, people, "cluster")
+    try:
+        return pd.factorize(labels, sort=True)[0]
+    except TypeError:  # labels of several types
+        return pd.factorize(labels.map(repr), sort=True)[0]
 
 
 def cluster_design(cluster: PerPerson, people: pd.Index, weights: np.ndarray) -> SurveyDesign:

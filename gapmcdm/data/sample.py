@@ -103,7 +103,7 @@ class Sample:
         design = self.design and self.design.rows(chosen)
         return replace(self, y=part(y), design=design, **{name: part(getattr(self, name)) for name in parts})
 
-# %% ../../nbs/data/70_sample.ipynb #341a95a6
+# %% ../../nbs/data/70_sample.ipynb #beced689
 class AboutPeople(TypedDict, total=False):
     """What a caller may say of the people, besides their answers."""
 
@@ -121,9 +121,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def about_people(function: Function) -> Function:
-    """Give `function` the keywords of `AboutPeople` in place of its `**about`."""
+    """Give `function` the keywords of `AboutPeople`: in place of its `**about`, or before its `**options`."""
     signature = inspect.signature(function)
     own = [part for part in signature.parameters.values() if part.kind is not part.VAR_KEYWORD]
+    options = [part for part in signature.parameters.values() if part not in own and part.name != "about"]
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
         for name, default in _DEFAULTS.items()
@@ -133,13 +134,13 @@ def about_people(function: Function) -> Function:
     @wraps(function)
     def taking(*given: Any, **named: Any) -> Any:
         for name in named.keys() - signature.parameters.keys():
-            if name not in _DEFAULTS:
+            if name not in _DEFAULTS and not options:
                 raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
-            if named[name] is None:
+            if name in _DEFAULTS and named[name] is None:
                 del named[name]
         return function(*given, **named)
 
-    taking.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    taking.__signature__ = signature.replace(parameters=own + added + options)  # type: ignore[attr-defined]
     return cast(Function, taking)
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['in_words', 'attributes', 'people', 'items']
 
-# %% ../../nbs/display/56_people_sections.ipynb #28e1dc5c
+# %% ../../nbs/display/56_people_sections.ipynb #2bd16200
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..checks.residuals import ALPHA, FEWEST, holm, ratio
+from ..checks.residuals import ALPHA, FEWEST, ratio
 from .case import FEW_ATTRIBUTES, Case
 from .charts import histogram
 from .class_view import RANGE, Scale, class_view
 from .folders import id_text
 from .page import Section, Table
+from ..engine.uncertainty.purification import holm
 from ..estimators.expected import describe_draws, expected_shares, posterior_blocks
 from ..estimators.protocol import LINKED_RANK, PERCENTILE_RANK, FittedModel, codes_of
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['anchor_drift']
 
-# %% ../../nbs/estimators/28_drift.ipynb #37a0b09b
+# %% ../../nbs/estimators/28_drift.ipynb #7f7ed13b
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +22,7 @@ from ..engine.uncertainty.matching import as_group
 from .anchors import narrowed, places_in
 from ..model.steps import Steps
 
-# %% ../../nbs/estimators/28_drift.ipynb #5cfec463
+# %% ../../nbs/estimators/28_drift.ipynb #cbb9cdac
 def _calibrated_on(anchor: Any, items: pd.Index) -> np.ndarray:
     """The number of answers in the fit that calibrated each of the `items`; 0 if `anchor` lacks it."""
     if anchor is None:
