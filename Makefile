@@ -51,7 +51,7 @@ format: .venv/has-tools ## Sort imports and format the code, then export
 	$(BIN)/ruff format
 	$(BIN)/python scripts/export.py
 
-notebooks: .venv/has-tools ## Refresh stored outputs: of all notebooks, or of NB="model/10_sieve engine/"
+notebooks: .venv/has-tools ## Refresh stored outputs: of all notebooks, or of NB="02_sieve library/engine/"
 	$(BIN)/python scripts/refresh_notebooks.py $(NB)
 
 docs-check: .venv/has-tools ## Check the links, and run nbdev's processing for the site

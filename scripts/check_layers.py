@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from importlib.util import resolve_name
 from pathlib import Path
 
-from project import ENGINE, LIBRARY, conclude, directive, name_of, notebooks, sources
+from project import ENGINE, LIBRARY, conclude, directive, name_of, notebooks, place_of, sources
 
 LAYERS = [
     *["data", "files", "sources", "datasets", "model", "simulation", "engine", "estimators", "checks"],
@@ -24,7 +24,7 @@ LONGEST_CELL = 125
 
 def rank(module: str, notebook: Path) -> tuple[int, int, str]:
     package, *rest = module.split(".")
-    return LAYERS.index(package), ENGINE.index(rest[0]) if package == "engine" else 0, notebook.name
+    return LAYERS.index(package), ENGINE.index(rest[0]) if package == "engine" else 0, place_of(notebook)
 
 
 def imports(module: str, tree: ast.AST) -> Iterator[tuple[int, str]]:
@@ -76,7 +76,7 @@ def main() -> None:
             if source.count("\n") >= LONGEST_CELL:
                 problems.append(f"{name_of(notebook)} has a cell of over {LONGEST_CELL} lines. Split it.")
     for module, home in homes.items():
-        if module not in ("__init__", re.sub(r"\d+_", "", name_of(home), count=1).replace("/", ".")):
+        if module not in ("__init__", re.sub(r"\d+_", "", place_of(home), count=1).replace("/", ".")):
             problems.append(f"{name_of(home)} exports {module}, which is not its own name.")
         path = LIBRARY / f"{module.replace('.', '/')}.py"
         tree = ast.parse(path.read_text(encoding="utf-8"))

@@ -12,20 +12,15 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from project import ENGINE, LIBRARY, ROOT, conclude, name_of, notebooks
+from project import LIBRARY, ROOT, conclude, name_of, notebooks
 
 # The book's parts in reading order, each as patterns of notebook names. The first match places a notebook.
 PARTS = {
-    "Start here": ["index", "00_*"],
-    "The model": ["model/*", "10_simulation"],
-    "Computation": [f"engine/{folder}/*" for folder in ENGINE],
-    "Fitting": ["estimators/*"],
-    "Judging a fit": ["checks/*"],
-    "Using the scores": ["assessment/*"],
+    "The book": ["index", "0*"],
+    "Guides": ["guide/[0-8]*"],
+    "Reference": ["guide/9*"],
     "Studies": ["studies/*"],
-    "Plots and reports": ["30_plots", "display/*"],
-    "Appendix: data and files": ["data/*", "files/*", "20_datasets", "sources/*"],
-    "Reference": ["40_cli", "command/*", "[5-9]*"],
+    "The library": ["library/*"],
 }
 NBDEV = """
 from nbdev.doclinks import nbdev_export

@@ -83,7 +83,7 @@ def refresh(path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "names", nargs="*", help="such as model/10_sieve, or model/ for a folder; all notebooks by default"
+        "names", nargs="*", help="such as 02_sieve, or library/model/ for a folder; all notebooks by default"
     )
     known = {name_of(path): path for path in notebooks()}
     asked = [name.removeprefix("nbs/").removesuffix(".ipynb") for name in parser.parse_args().names] or [""]

@@ -46,7 +46,7 @@ def test_one_setting_switches_to_the_social_role_file(tmp_path, monkeypatch, cap
         "CANDIDATES, ": "CANDIDATES, N_SPLITS, SENSITIVITY_SPLITS = range(1, 3), 2, 1",
     }
     space = {"__name__": "notebook"}
-    for cell in json.loads((NBS / "studies" / "42_promis.ipynb").read_text(encoding="utf-8"))["cells"]:
+    for cell in json.loads((NBS / "08_promis.ipynb").read_text(encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "code":
             source = "".join(cell["source"])
             exec(next((new for start, new in replaced.items() if source.startswith(start)), source), space)
