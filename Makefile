@@ -13,7 +13,7 @@ endif
 SEPARATOR := $(if $(findstring ;,$(PATH)),;,:)
 export PATH := $(CURDIR)/$(BIN)$(SEPARATOR)$(PATH)
 
-.PHONY: help demo test floors install-check lab export export-check lint format notebooks docs-check docs benchmark results
+.PHONY: help demo test floors install-check lab export export-check lint format notebooks docs-check docs site-check quarto benchmark results
 .NOTPARALLEL:
 
 help:
@@ -54,10 +54,16 @@ format: .venv/has-tools ## Sort imports and format the code, then export
 notebooks: .venv/has-tools ## Refresh stored outputs: of all notebooks, or of NB="02_sieve library/engine/"
 	$(BIN)/python scripts/refresh_notebooks.py $(NB)
 
-docs-check: .venv/has-tools ## Check the links, and run nbdev's processing for the site
+docs-check: .venv/has-tools ## Check the links, and run nbdev's processing for Quarto
 	$(BIN)/python scripts/check_docs.py
 
-docs: docs-check ## Render the site into _proc/_docs; needs Quarto
+docs: .venv/has-docs ## Build the site into _site/html, from the stored outputs
+	$(BIN)/python scripts/build_site.py
+
+site-check: docs .venv/has-tools ## Build the site, and try it in Chromium
+	$(BIN)/python scripts/check_site.py
+
+quarto: docs-check ## Render nbdev's own site into _proc/_docs; needs Quarto
 	quarto render _proc
 
 benchmark: .venv/has-bench ## Measure speed and accuracy
@@ -74,7 +80,8 @@ $(PIP):
 	$(PYTHON) -m venv .venv
 
 .venv/has-tools: EXTRAS = [dev,spss,dask]
+.venv/has-docs: EXTRAS = [docs]
 .venv/has-bench: EXTRAS = [bench,parquet]
-.venv/has-library .venv/has-tools .venv/has-bench: settings.ini setup.py | $(PIP)
+.venv/has-library .venv/has-tools .venv/has-docs .venv/has-bench: settings.ini setup.py | $(PIP)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(EXTRAS)'
 	@touch $@

@@ -1,6 +1,6 @@
 """Check the links of the notebooks and the Markdown pages, then run nbdev's processing into _proc.
 
-This is the whole build of the site except Quarto's rendering. Links to other sites are not followed.
+This is nbdev's route to a site, except for Quarto's rendering. Links to other sites are not followed.
 """
 
 import os
@@ -10,7 +10,6 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from nbdev.serve import proc_nbs
 from project import NBS, ROOT, conclude, notebooks, sources
 
 LINK = re.compile(r"""\]\(<?([^)\s>]+)|^\[[^\]^]+\]:\s+(\S+)|\b(?:href|src)=["']([^"']+)""", re.MULTILINE)
@@ -53,6 +52,8 @@ def check_links() -> None:
 
 
 def process() -> None:
+    from nbdev.serve import proc_nbs  # The site reads links with this module, and needs no nbdev.
+
     os.chdir(ROOT)
     # nbdev only warns of a cell that mixes imports with other code. Its workers inherit this filter.
     os.environ["PYTHONWARNINGS"] = "error::UserWarning:nbdev.processors"

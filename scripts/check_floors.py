@@ -24,7 +24,7 @@ def requirements() -> list[str]:
     parser.read(ROOT / "settings.ini", encoding="utf-8")
     lists = {name: value.split() for name, value in parser["DEFAULT"].items() if "requirements" in name}
     tools = [tool for tool in lists.pop("dev_requirements") if tool.partition("==")[0] in TEST_TOOLS]
-    del lists["bench_requirements"]
+    del lists["bench_requirements"], lists["docs_requirements"]
     declared = sorted({requirement for each in lists.values() for requirement in each})
     if unbounded := [requirement for requirement in declared if ">=" not in requirement]:
         raise SystemExit(f"Give {', '.join(unbounded)} a floor in settings.ini, with >=.")
@@ -41,7 +41,7 @@ def main() -> int:
         venv.create(Path(folder, "venv"), with_pip=True)
         python = Path(folder, "venv", "Scripts" if os.name == "nt" else "bin", "python")
         # In a copy, the tests share no compiled code or build files with other checks.
-        generated = shutil.ignore_patterns(".*", "_proc", "__pycache__", "build", "*.egg-info")
+        generated = shutil.ignore_patterns(".*", "_proc", "_site", "__pycache__", "build", "*.egg-info")
         copy = shutil.copytree(ROOT, Path(folder, "project"), ignore=generated)
         pinned = requirements()
         print("Testing with", *pinned, flush=True)

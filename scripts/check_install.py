@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import venv
+from configparser import ConfigParser
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,11 +25,12 @@ for module in pkgutil.walk_packages(gapmcdm.__path__, "gapmcdm."):
 """
 
 
-def run(*command: str | Path, cwd: Path) -> None:
+def run(*command: str | Path, cwd: Path) -> str:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout.strip()
 
 
 def check(source: str, folder: Path) -> None:
@@ -41,6 +43,11 @@ def check(source: str, folder: Path) -> None:
     problems = [
         f"Installed from {folder.name}, the demo wrote no {name}." for name in RESULTS if name not in written
     ]
+    settings = ConfigParser(delimiters=["="])
+    settings.read(ROOT / "settings.ini", encoding="utf-8")
+    said = run(programs / "gapmcdm", "--version", cwd=folder)
+    if said != f"gapmcdm {settings['DEFAULT']['version']}":
+        problems.append(f"Installed from {folder.name}, it is {said}, not the version in settings.ini.")
     conclude(problems, f"Installed from {folder.name}, the demo runs without nbdev and fastcore.")
 
 

@@ -9,10 +9,13 @@ import fnmatch
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
-from project import LIBRARY, ROOT, conclude, name_of, notebooks
+from check_layers import LAYERS
+from project import ENGINE, LIBRARY, ROOT, conclude, name_of, notebooks
 
 # The book's parts in reading order, each as patterns of notebook names. The first match places a notebook.
 PARTS = {
@@ -30,17 +33,48 @@ refresh_quarto_yml()
 """
 
 
-def sidebar() -> str:
-    lines = ["# Written by `make export`.", "website:", "  sidebar:", "    contents:"]
-    names = [name_of(notebook) for notebook in notebooks()]
+class Section(NamedTuple):
+    """A part of the book, or a package of the library. It holds names of notebooks, and further sections."""
+
+    title: str
+    entries: list["str | Section"]
+
+
+def by_package(names: list[str], folder: str = "library/") -> list[str | Section]:
+    """The notebooks below a folder of the library, with its packages in the order of the layers."""
+    heads = list(dict.fromkeys(name.removeprefix(folder).partition("/")[0] for name in names))
+    if layers := {"library/": [*LAYERS[:-1], "api"], "library/engine/": ENGINE}.get(folder):
+        heads.sort(key=lambda head: layers.index(head.lstrip("0123456789_")))
+    entries: list[str | Section] = []
+    for head in heads:
+        inside = [name for name in names if name.startswith(f"{folder}{head}/")]
+        entries.append(Section(head, by_package(inside, f"{folder}{head}/")) if inside else folder + head)
+    return entries
+
+
+def contents() -> list[Section]:
+    """Every notebook in the order of reading, for the site's sidebar and for nbdev's."""
+    names, parts = [name_of(notebook) for notebook in notebooks()], []
     for title, patterns in PARTS.items():
         members = [name for pattern in patterns for name in fnmatch.filter(names, pattern)]
-        lines += [f"      - section: '{title}'", "        contents:"]
-        lines += [f"          - {name}.ipynb" for name in members]
+        parts.append(Section(title, by_package(members) if title == "The library" else members))
         names = [name for name in names if name not in members]
     if names:
         raise SystemExit(f"No part of the book holds {', '.join(names)}. Add to PARTS in scripts/export.py.")
-    return "\n".join(lines) + "\n"
+    return parts
+
+
+def sidebar() -> str:
+    def lines(entries: Iterable[str | Section], indent: str) -> Iterator[str]:
+        for entry in entries:
+            if isinstance(entry, Section):
+                yield from [f"{indent}- section: '{entry.title}'", f"{indent}  contents:"]
+                yield from lines(entry.entries, indent + "    ")
+            else:
+                yield f"{indent}- {entry}.ipynb"
+
+    head = ["# Written by `make export`.", "website:", "  sidebar:", "    contents:"]
+    return "\n".join([*head, *lines(contents(), " " * 6)]) + "\n"
 
 
 def generate() -> dict[Path, str]:

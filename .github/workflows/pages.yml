@@ -22,11 +22,10 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: settings.ini
-      - uses: quarto-dev/quarto-actions/setup@v2
       - run: make docs
       - uses: actions/upload-pages-artifact@v5
         with:
-          path: _proc/_docs
+          path: _site/html
 
   deploy:
     needs: build
