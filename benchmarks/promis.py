@@ -10,8 +10,8 @@ import argparse
 from pathlib import Path
 
 from gapmcdm.datasets import fetch_promis
-from gapmcdm.studies.experiments import sensitivity
 from gapmcdm.studies.runner import design, run_study
+from gapmcdm.studies.splits import sensitivity
 
 ROOT = Path(__file__).resolve().parent.parent
 NAME = "promis_sensitivity"

@@ -33,7 +33,7 @@ from gapmcdm.engine.posterior.sampler import mala_numpy
 from gapmcdm.model.items import additive_model
 from gapmcdm.model.sieve import resolve_knots
 from gapmcdm.simulation import cyclic_q, gapm_truth, integrated_squared_error, paper_q
-from gapmcdm.studies.experiments import held_out
+from gapmcdm.studies.splits import held_out
 
 RESULTS = Path(__file__).resolve().parent.parent / "nbs" / "results"
 R_ITERATION = 34  # the R package's time for an iteration on ECPE, in units of `r_iteration`'s workload

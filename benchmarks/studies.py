@@ -18,8 +18,9 @@ from sklearn.base import clone
 
 import gapmcdm as gm
 from gapmcdm.simulation import cyclic_q, gapm_truth, paper_q
-from gapmcdm.studies.experiments import held_out, simulate
+from gapmcdm.studies.experiments import simulate
 from gapmcdm.studies.runner import design, run_study, summarise_study
+from gapmcdm.studies.splits import held_out
 
 ROOT = Path(__file__).resolve().parent.parent
 PAPER_CELLS = {"sigma": [0.0, 0.7], "K": [3, 5], "N": [1000, 3000]}

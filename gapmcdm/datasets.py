@@ -7,9 +7,8 @@ __all__ = ['Dataset', 'fetch_ecpe', 'fetch_fractions', 'fetch_probability', 'fet
            'fetch_rotation_waves', 'fetch_mcmi', 'fetch_anxiety', 'fetch_verbal_aggression', 'fetch_bfi',
            'fetch_promis', 'load_promis_social']
 
-# %% ../nbs/library/20_datasets.ipynb #75286785
+# %% ../nbs/library/20_datasets.ipynb #fd38cce2
 from gapmcdm.sources.achievement import (
-    fetch_ecpe,
     fetch_fractions,
     fetch_math_exam,
     fetch_probability,
@@ -17,6 +16,7 @@ from gapmcdm.sources.achievement import (
     fetch_timss11,
 )
 from .sources.dataset import Dataset
+from .sources.ecpe import fetch_ecpe
 from .sources.promis import fetch_promis, load_promis_social
 from .sources.questionnaires import fetch_anxiety, fetch_bfi, fetch_mcmi, fetch_verbal_aggression
 

@@ -91,9 +91,9 @@ website:
             contents:
               - library/sources/10_downloads.ipynb
               - library/sources/20_dataset.ipynb
-              - library/sources/30_achievement.ipynb
               - library/sources/40_questionnaires.ipynb
-              - library/sources/50_promis.ipynb
+              - library/sources/47_achievement.ipynb
+              - library/sources/49_promis_files.ipynb
           - library/20_datasets.ipynb
           - section: 'model'
             contents:
@@ -207,6 +207,7 @@ website:
             contents:
               - library/checks/10_comparison.ipynb
               - library/checks/20_selection.ipynb
+              - library/checks/28_identifiability_report.ipynb
               - library/checks/32_design_sums.ipynb
               - library/checks/34_examined.ipynb
               - library/checks/36_residuals.ipynb
@@ -269,6 +270,7 @@ website:
           - section: 'studies'
             contents:
               - library/studies/10_runner.ipynb
+              - library/studies/15_splits.ipynb
               - library/studies/20_experiments.ipynb
               - library/studies/24_presentation.ipynb
           - section: 'command'

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gapmcdm import datasets
 from gapmcdm.simulation import gapm_truth
+from gapmcdm.sources import downloads
 
 NBS = Path(__file__).resolve().parent.parent / "nbs"
 ITEMS = [f"SRPPER{number:02}" for number in range(1, 57)]
@@ -36,13 +36,12 @@ def test_one_setting_switches_to_the_social_role_file(tmp_path, monkeypatch, cap
     ratings.to_csv(tmp_path / "simulated.csv")
     (tmp_path / "results").mkdir()  # holds none of the stored results, so none can be shown by mistake
     (tmp_path / "results/paper_promis.csv").write_bytes((NBS / "results/paper_promis.csv").read_bytes())
-    (tmp_path / "studies").mkdir()
-    monkeypatch.chdir(tmp_path / "studies")
-    monkeypatch.setattr(datasets, "fetch_promis", None)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(downloads, "fetch_files", None)  # nor can the other banks be fetched
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
 
     replaced = {
-        "SOCIAL_FILE = ": "SOCIAL_FILE = '../simulated.csv'",
+        "SOCIAL_FILE = ": "SOCIAL_FILE = 'simulated.csv'",
         "CANDIDATES, ": "CANDIDATES, N_SPLITS, SENSITIVITY_SPLITS = range(1, 3), 2, 1",
     }
     space = {"__name__": "notebook"}
