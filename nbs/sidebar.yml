@@ -15,8 +15,12 @@ website:
       - section: 'Guides'
         contents:
           - guide/07_groups.ipynb
+          - guide/08_surveys.ipynb
+          - guide/09_biased_items.ipynb
           - guide/10_linking.ipynb
+          - guide/11_growth.ipynb
           - guide/14_logs.ipynb
+          - guide/15_large_data.ipynb
       - section: 'Reference'
         contents:
           - guide/90_reference.ipynb

@@ -112,7 +112,7 @@ def _match(q: pd.DataFrame, responses: Responses, indexed: bool) -> tuple[pd.Dat
             kept = kept.loc[:, ~idle] if not idle.all() else kept
     return kept, notes
 
-# %% ../../nbs/library/data/30_qmatrix.ipynb #9dfdca23
+# %% ../../nbs/library/data/30_qmatrix.ipynb #0e2c139d
 def _check_entries(q: pd.DataFrame, complete: bool) -> None:
     "Refuse a Q that holds anything but 0 and 1, or a row or column of zeros."
     values = q.to_numpy(np.float64, na_value=np.nan)

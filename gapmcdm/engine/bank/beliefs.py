@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SPACING', 'GRID', 'TOLERANCE', 'PackedBank', 'pack_bank', 'Batch', 'propagate']
 
-# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #6c576b96
+# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #0adb1f9a
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple, TypeVar

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TOLERANCE', 'FEWEST_PASSES', 'BankFit', 'blank_bank']
 
-# %% ../../../nbs/library/engine/bank/50_passes.ipynb #c5c9196c
+# %% ../../../nbs/library/engine/bank/50_passes.ipynb #fa3474ac
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -6,7 +6,7 @@
 __all__ = ['DAMPING', 'TYPICAL_UNEVENNESS', 'MOST_FACTORS', 'integrate_out', 'coefficients', 'jacobian', 'limited', 'Evidence',
            'Hierarchy', 'Loadings']
 
-# %% ../../../nbs/library/engine/bank/40_updates.ipynb #063b43dc
+# %% ../../../nbs/library/engine/bank/40_updates.ipynb #58785bb0
 from dataclasses import dataclass
 from typing import NamedTuple
 

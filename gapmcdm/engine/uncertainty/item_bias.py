@@ -87,7 +87,7 @@ def _of_calibration(information: np.ndarray, curve: np.ndarray, change: np.ndarr
     x = np.append(curve, change)
     return _Evidence(float(-x @ information @ x / 2), -information @ x, information, information)
 
-# %% ../../../nbs/library/engine/uncertainty/60_item_bias.ipynb #681093a3
+# %% ../../../nbs/library/engine/uncertainty/60_item_bias.ipynb #809e09d3
 _NEAR = 3.0  # a squared length of the next step, in standard errors
 
 
@@ -106,7 +106,7 @@ def _summed(design: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return np.tensordot(design, matrices @ design, ((0, 1), (0, 1)))
 
 
-def _climb(
+def _maximise(
     parts: list[Callable[[np.ndarray, np.ndarray], _Evidence]],
     n_terms: int,
     n_features: int,
@@ -141,7 +141,7 @@ def _climb(
             break
     return _Top(x + step, whole, shares, people, residual, bool(converged))
 
-# %% ../../../nbs/library/engine/uncertainty/60_item_bias.ipynb #cb211e12
+# %% ../../../nbs/library/engine/uncertainty/60_item_bias.ipynb #fbed88f9
 _DEPARTURE_SDS = np.array([2.0, 1.0, 0.3, 0.3])
 _LEAST_SHARE = 0.1
 _SLOPE_ERROR = 0.25  # of a calibrated curve, as a share of its slope
@@ -172,7 +172,7 @@ class ItemCurves(NamedTuple):
 
 
 def _departures(sizes: np.ndarray, n_steps: int, n_terms: int) -> tuple[np.ndarray, np.ndarray, int]:
-    """The design of `_climb`, the precisions of the departures, and how many of the first are tested."""
+    """The design of `_maximise`, the precisions of the departures, and how many of the first are tested."""
     shapes, sds = np.tile(np.eye(n_terms, SHAPE_TERMS), (n_steps, 1)), _DEPARTURE_SDS
     if n_steps > 1:
         spread = np.kron(np.linspace(-1, 1, n_steps), np.eye(n_terms)[0])
@@ -211,7 +211,7 @@ def _by_design(
         maps.append(matrix)
     return design_effects(real, scores, maps, Freedom.of(answered)) if real else None
 
-# %% ../../../nbs/library/engine/uncertainty/60_item_bias.ipynb #108e981c
+# %% ../../../nbs/library/engine/uncertainty/60_item_bias.ipynb #cd5c6c84
 class Matched:
     """Groups with their posteriors from an anchor. `among` marks the groups to compare on an item.
 
@@ -272,7 +272,7 @@ class Matched:
         x = np.append(start, np.zeros(len(precisions)))
         precisions = np.append(np.tile(working.precisions, len(steps)), precisions * apart)
         n_free = len(x) if apart else start.size
-        top = _climb(list(parts), start.shape[1], working.features.shape[1], design, precisions, x, n_free)
+        top = _maximise(list(parts), start.shape[1], working.features.shape[1], design, precisions, x, n_free)
         if not apart:
             self.shared[steps] = top.estimate[: start.size].reshape(start.shape)
         return top, design, df
