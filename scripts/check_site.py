@@ -98,7 +98,7 @@ def main(patterns: list[str]) -> None:
             page.goto(name)
             if (excess := page.evaluate(EXCESS_WIDTH)) > 1:
                 problems.append(f"{name} is {excess} pixels too wide for a phone.")
-            if page.locator(".math:not(:has(.katex))").count():
+            if page.locator(".math:not(:has(.katex)), .katex-error").count():
                 problems.append(f"{name} has a formula that is not drawn.")
         page.goto(formulas[0][0])
         problems += page.evaluate(FAILED_FORMULAS, formulas)

@@ -2,7 +2,7 @@
 var Scorer = {
   score: ([page, , anchor, , score]) => {
     if (page.startsWith("api/") && !anchor) score = Math.min(score, 6); // The name itself is another result.
-    if (page.startsWith("library/") || page === "guide/90_reference" || page === "api/index") return score / 2;
+    if (page.startsWith("library/") || page === "guide/90_reference" || page === "api/index") return 0.6 * score;
     return /^(0|guide\/)/.test(page) ? score + 3 : score;
   },
   objNameMatch: 20,

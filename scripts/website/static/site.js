@@ -1,6 +1,11 @@
 document.addEventListener("DOMContentLoaded", () => {
+  const narrow = matchMedia("(max-width: 540px)").matches;
   for (const formula of window.katex ? document.querySelectorAll(".math") : []) {
-    katex.render(formula.textContent, formula, { displayMode: formula.tagName === "DIV", throwOnError: false });
+    const displayMode = formula.tagName === "DIV";
+    let tex = formula.textContent;
+    // On a phone, formulas that stand side by side get a line each.
+    if (narrow && displayMode && !tex.includes("\\begin")) tex = tex.replaceAll("\\qquad", "\\\\{}");
+    katex.render(tex, formula, { displayMode, throwOnError: false, strict: false });
   }
 
   // A search result quotes a page's article, and not the theme's buttons above it.
