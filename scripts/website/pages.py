@@ -16,7 +16,9 @@ from project import NBS, ROOT, name_of, notebooks
 DIRECTIVE = re.compile(r"^#\s*\|\s*([\w-]+):?[ \t]*(.*)\n?", re.MULTILINE)
 KNOWN = {"default_exp", "export", "exporti", "hide", "realdata", "echo", "output", "eval", "code-fold"}
 # Code and formulas are matched first, so that nothing inside them is taken for a link.
-LINK = re.compile(r"(?s:```.*?```|\$\$.*?\$\$)|`[^`\n]*`|\$[^$\n]+\$|\]\((?P<target>[^)\s]+)\)")
+LINK = re.compile(
+    r"(?s:```.*?```|\$\$.*?\$\$)|`[^`\n]*`|\$[^$\n]+\$|(?P<text>\[[^][]*)?\]\((?P<target>[^)\s]+)\)"
+)
 # In these chapters the exported code is the lesson. Elsewhere it is folded.
 LESSONS = ("01_", "02_", "03_", "04_", "05_")
 
@@ -59,10 +61,13 @@ def relink(text: str, page: Path, attached: set[Path]) -> str:
         target = (page.parent / name).resolve() if name else page
         if not target.is_relative_to(ROOT):
             return match[0]  # Sphinx reports it.
+        opening = match["text"] or ""
+        if opening and target.is_dir() and not any(each.is_relative_to(target) for each in notebooks()):
+            return opening[1:]  # The site has no page for such a folder.
         if target.is_file() and target.suffix not in (".ipynb", ".md"):
             attached.add(target)
         path = posixpath.relpath(place(target), posixpath.dirname(place(page)) or ".")
-        return f"]({path}#{slug(anchor)})" if anchor else f"]({path})"
+        return f"{opening}]({path}#{slug(anchor)})" if anchor else f"{opening}]({path})"
 
     return LINK.sub(moved, text)
 
