@@ -14,13 +14,25 @@ website:
           - 08_promis.ipynb
       - section: 'Guides'
         contents:
+          - guide/01_reading_files.ipynb
+          - guide/02_ratings.ipynb
+          - guide/03_exploring.ipynb
+          - guide/04_checking_a_fit.ipynb
+          - guide/05_comparing_models.ipynb
+          - guide/06_intervals.ipynb
           - guide/07_groups.ipynb
           - guide/08_surveys.ipynb
           - guide/09_biased_items.ipynb
           - guide/10_linking.ipynb
           - guide/11_growth.ipynb
+          - guide/12_decisions.ipynb
+          - guide/13_adaptive_tests.ipynb
           - guide/14_logs.ipynb
           - guide/15_large_data.ipynb
+          - guide/16_reports.ipynb
+          - guide/17_saving.ipynb
+          - guide/18_command_line.ipynb
+          - guide/19_own_model.ipynb
       - section: 'Reference'
         contents:
           - guide/90_reference.ipynb

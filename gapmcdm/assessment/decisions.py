@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PerAttribute', 'per_attribute', 'Standard', 'Classification', 'classify']
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #982f5c02
+# %% ../../nbs/library/assessment/20_decisions.ipynb #0eb121fa
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -109,7 +109,7 @@ def _consistency(
     again = standard.probability(model, np.where(first < 0, first, second).astype(np.int8), theirs, n_sets=1)
     return ((again >= 0.5) == above[people]).mean(axis=0)
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #9aceda5d
+# %% ../../nbs/library/assessment/20_decisions.ipynb #9ddd8f42
 def _screen_classes(model: FittedModel, standard: Standard) -> list[str]:
     if not model.score_scale.binary or standard.scale != "expected":
         return []

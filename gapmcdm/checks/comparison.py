@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['Split', 'Splitter', 'Comparison', 'compare']
 
-# %% ../../nbs/library/checks/10_comparison.ipynb #d5eb4174
-from collections.abc import Iterable, Mapping
+# %% ../../nbs/library/checks/10_comparison.ipynb #6e3c18b9
+from collections.abc import Hashable, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from itertools import permutations
 from numbers import Real
-from typing import Any, Protocol, Unpack, cast
+from typing import Any, NamedTuple, Protocol, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -242,7 +242,7 @@ class Comparison:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/library/checks/10_comparison.ipynb #7ad2d9ad
+# %% ../../nbs/library/checks/10_comparison.ipynb #f69a1671
 def _check_models(models: Mapping[Any, BaseEstimator]) -> None:
     if not isinstance(models, Mapping) or not models or not all(isinstance(k, str | Real) for k in models):
         raise ValueError('models must be a dict of named models, such as {"a": model_a, "b": model_b}.')
@@ -283,6 +283,16 @@ def _for_model(name: object, model: Any, sample: Sample) -> Sample:
     return replace(sample, **lacking)
 
 
+class _Fit(NamedTuple):
+    """One fit of a comparison, as a warning names it."""
+
+    model: Hashable
+    split: int
+
+    def __repr__(self) -> str:
+        return f"model {self.model!r} on split {self.split}"
+
+
 def _score_row(outcome: TaskOutcome, split: Split, weights: np.ndarray) -> dict[str, object]:
     total, converged = outcome.value or (np.nan, False)
     return {
@@ -297,7 +307,7 @@ def _score_row(outcome: TaskOutcome, split: Split, weights: np.ndarray) -> dict[
         "error": outcome.error or "",
     }
 
-# %% ../../nbs/library/checks/10_comparison.ipynb #e4681b68
+# %% ../../nbs/library/checks/10_comparison.ipynb #5cac7ee6
 @about_people
 def compare(
     models: Mapping[Any, BaseEstimator],
@@ -380,7 +390,7 @@ def compare(
     splits = _checked_splits(drawn, weights, sample.cluster)
 
     tasks = {
-        (name, r): (_seeded(model, seed, r), samples[name], split, frequencies)
+        _Fit(name, r): (_seeded(model, seed, r), samples[name], split, frequencies)
         for r, split in enumerate(splits)
         for name, model in models.items()
     }
@@ -388,7 +398,7 @@ def compare(
         outcome.key: outcome for outcome in run_tasks(_fit_and_score, tasks, n_jobs=n_jobs, progress=progress)
     }
     scores = pd.DataFrame(
-        _score_row(done[name, r], s, weights) for name in models for r, s in enumerate(splits)
+        _score_row(done[_Fit(name, r)], s, weights) for name in models for r, s in enumerate(splits)
     )
     if scores.log_likelihood.isna().all():
         raise ValueError(f"Every fit failed, the first ({scores.model[0]}) with {scores.error[0]}")

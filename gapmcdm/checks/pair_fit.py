@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['simulate_population', 'CurveErrors', 'PairSums']
 
-# %% ../../nbs/library/checks/38_pair_fit.ipynb #f6536096
+# %% ../../nbs/library/checks/38_pair_fit.ipynb #fd46758b
 from functools import cached_property
 
 import numpy as np

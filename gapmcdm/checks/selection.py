@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['TIE', 'Selection', 'select_n_attributes', 'select_knots']
 
-# %% ../../nbs/library/checks/20_selection.ipynb #d5b5b3f7
+# %% ../../nbs/library/checks/20_selection.ipynb #f503db36
 from collections.abc import Iterable, Mapping
 from typing import Any
 

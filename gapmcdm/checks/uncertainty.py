@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Intervals', 'posterior_mode', 'intervals']
 
-# %% ../../nbs/library/checks/50_uncertainty.ipynb #d7332c78
+# %% ../../nbs/library/checks/50_uncertainty.ipynb #590bf97a
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
@@ -111,7 +111,7 @@ def _item_quantities(model: EngineModel, curves: pd.Series) -> Callable[[Model],
 
     return quantities
 
-# %% ../../nbs/library/checks/50_uncertainty.ipynb #71ee454f
+# %% ../../nbs/library/checks/50_uncertainty.ipynb #17245121
 def _refit(model: EngineModel, problem: Problem, prior: Prior) -> Solution:
     """A fit that starts from the `model`, so that the attributes keep their order."""
     solution = solve(problem, model.parameters_, prior, slack=1.5, fresh=False)
@@ -154,7 +154,9 @@ def _replicate(model: FittedModel, problem: Problem) -> np.ndarray:
         return np.concatenate(
             [of_items, _pairs(solution.model.copula.correlation), *refitted_contrasts(model, solution)]
         )
-    copy = clone(model).set_params(q=model.q_, random_state=problem.seed, progress=False)
+    copy = clone(model)
+    settings = {"q": model.q_, "n_attributes": None, "random_state": problem.seed, "progress": False}
+    copy.set_params(**{name: value for name, value in settings.items() if name in copy.get_params()})
     y = pd.DataFrame(np.where(problem.codes < 0, np.nan, problem.codes), columns=model.items_)
     weights, known = pd.Series(problem.counts, name="frequency"), {}
     if problem.background is not None and has_groups(model):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/library/command/70_commands.ipynb #9d4ff495
+# %% ../../nbs/library/command/70_commands.ipynb #b5660771
 import argparse
 import os
 from collections.abc import Sequence

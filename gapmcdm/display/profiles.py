@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['contrasts', 'practice', 'write_profiles']
 
-# %% ../../nbs/library/display/72_profiles.ipynb #975a554b
+# %% ../../nbs/library/display/72_profiles.ipynb #1e9dd6e7
 import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path

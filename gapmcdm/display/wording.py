@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['WordingLike', 'profile_wording', 'Wording', 'as_wording']
 
-# %% ../../nbs/library/display/70_wording.ipynb #add3928a
+# %% ../../nbs/library/display/70_wording.ipynb #6b11bf29
 import json
 import os
 import re

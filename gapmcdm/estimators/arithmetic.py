@@ -21,7 +21,7 @@ from .backend import Outcome, pick_each, specification
 from .protocol import Information, Structure
 from ..model.items import PROBABILITY_FLOOR
 
-# %% ../../nbs/library/estimators/25_arithmetic.ipynb #658cf649
+# %% ../../nbs/library/estimators/25_arithmetic.ipynb #2f1bdee8
 _POSTERIOR_POINTS = 2048
 
 

@@ -66,7 +66,7 @@ def describe_draws(values: np.ndarray, weights: np.ndarray, level: float) -> np.
     limits = np.take_along_axis(values.mT, np.take_along_axis(order, places, axis=2), axis=2)
     return np.stack([mean, sd, limits[..., 0], limits[..., 1]])
 
-# %% ../../nbs/library/estimators/64_expected.ipynb #58a4f467
+# %% ../../nbs/library/estimators/64_expected.ipynb #c7b381e2
 def _expected_marks(model: Estimator, scored: Scored) -> np.ndarray:
     sample, background, backend = scored
     if isinstance(backend, BankBackend) and background is None:

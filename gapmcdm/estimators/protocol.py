@@ -7,7 +7,7 @@ __all__ = ['TableLike', 'Seed', 'PERCENTILE_RANK', 'LINKED_RANK', 'DEGREE', 'PRO
            'Structure', 'Information', 'pair_label', 'FittedModel', 'EngineModel', 'CurveModel', 'GroupedModel',
            'has_groups', 'uses_engine', 'has_curves', 'is_bank', 'answers_of', 'codes_of', 'is_model', 'require_fitted']
 
-# %% ../../nbs/library/estimators/16_protocol.ipynb #e52a71f2
+# %% ../../nbs/library/estimators/16_protocol.ipynb #c55ed21c
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple, Protocol, TypeAlias, TypeGuard, cast
 

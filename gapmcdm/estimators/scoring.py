@@ -35,7 +35,7 @@ from .protocol import Seed, TableLike
 from .samples import background_of, sample_for
 from ..files.partitions import is_dask
 
-# %% ../../nbs/library/estimators/58_scoring.ipynb #c8328f05
+# %% ../../nbs/library/estimators/58_scoring.ipynb #724e83e4
 _LARGE_ERROR = 0.25
 
 
@@ -165,7 +165,7 @@ def posterior(
     }
     return pd.concat(tables, axis="columns", names=["statistic", "attribute"])
 
-# %% ../../nbs/library/estimators/58_scoring.ipynb #10cb078b
+# %% ../../nbs/library/estimators/58_scoring.ipynb #26107618
 @about_people
 def plausible_values(
     self: Estimator,
@@ -215,7 +215,7 @@ def plausible_values(
     columns = pd.MultiIndex.from_product([range(n), self.attributes_], names=["draw", "attribute"])
     return pd.DataFrame(draws.reshape(len(draws), -1), sample.people, columns, np.float64)
 
-# %% ../../nbs/library/estimators/58_scoring.ipynb #0ecdd437
+# %% ../../nbs/library/estimators/58_scoring.ipynb #cbf5ea95
 @overload
 def score_samples(
     self: Estimator, y: TableLike | Sample, return_error: Literal[False] = False, **about: Unpack[AboutPeople]
