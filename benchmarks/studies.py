@@ -95,9 +95,9 @@ KNOT_SETS = ["GaPM, paper's knots", "exploratory, kappa 1", "exploratory, kappa 
 
 # Each study, and its number of replications or splits.
 STUDIES = {
-    "simulation_one": (partial(simulation, ["GaPM, paper's knots", "aPM"], 1, ONE), 15),
-    "simulation_two": (partial(simulation, KNOT_SETS, 2, TWO), 6),
-    "samd": (partial(simulation, ["GaPM, paper's knots", "GaPM, SA-MD"], 1, SAMD), 3),
+    "simulation_one": (partial(simulation, ["GaPM, paper's knots", "aPM"], 1, ONE), 100),
+    "simulation_two": (partial(simulation, KNOT_SETS, 2, TWO), 100),
+    "samd": (partial(simulation, ["GaPM, paper's knots", "GaPM, SA-MD"], 1, SAMD), 10),
     "defaults_confirmatory": (partial(simulation, ["GaPM"], 3, ONE), 10),
     "defaults_exploratory": (partial(simulation, ["exploratory"], 4, TWO), 5),
     "smooth_curves": (partial(simulation, ["GaPM", "GaPM, quadratic", "GaPM, cubic"], 3, TWO), 5),

@@ -41,7 +41,7 @@ website:
           - guide/93_bibliography.ipynb
       - section: 'Studies'
         contents:
-          - studies/32_simulation_two.ipynb
+          - studies/30_simulation_tables.ipynb
           - studies/50_ordinal.ipynb
           - studies/52_smooth_curves.ipynb
           - studies/54_interactions.ipynb
@@ -287,7 +287,6 @@ website:
             contents:
               - library/studies/10_runner.ipynb
               - library/studies/15_splits.ipynb
-              - library/studies/20_experiments.ipynb
               - library/studies/24_presentation.ipynb
           - section: 'command'
             contents:

@@ -3,8 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from scipy.stats import gmean
+
+from gapmcdm.studies.presentation import paired_ratio, ratio
+from gapmcdm.studies.runner import summarise_study
 
 ROOT = Path(__file__).parent.parent
 DEFAULT = "GaPM, paper's knots"
@@ -23,18 +26,32 @@ def stored(name, **options):
     return pd.read_csv(ROOT / "nbs" / "results" / f"{name}.csv", **options)
 
 
+def against_samd():
+    samd = stored("samd").query("measure == 'AvISE'").set_index(["model", "sigma", "K"])
+    share = ratio(samd.loc[DEFAULT], samd.loc["GaPM, SA-MD"])
+    return [f"{share.value:.2f}", f"{share.error:.2g}", f"{samd.loc[DEFAULT].replications.sum()}"]
+
+
+def on_other_truths():
+    cells = ["weights", "correlations", "shape"]
+    errors = stored("truth_kinds").pivot_table("AvISE", [*cells, "replication"], "solver")
+    logs = np.log(errors["default"] / errors["SA-MD"]).rename("log ratio").reset_index()
+    share = paired_ratio(summary := summarise_study(logs, cells))
+    counts = [len(logs), summary.replications.min(), len(summary)]
+    return [f"{share.value:.2f}", f"{share.error:.2g}", *map(str, counts)]
+
+
 def accuracy():
     """The figures of each row on accuracy, in the README's order and with its rounding."""
-    samd = stored("samd").query("measure == 'AvISE'").pivot_table("mean", ["sigma", "K"], "model")
-    kinds = stored("truth_kinds").pivot_table("AvISE", ["weights", "correlations", "shape"], "solver")
     ecpe = stored("ecpe_protocol", index_col="measure").value
     board = stored("scoreboard").query("model != 'GaPM'")
-    leads = (board.lead / board.standard_error).groupby(board["set"]).min()
+    sample = board["set"].replace({"promis_ratings": "promis", "anxiety": "promis"})
+    leads = (board.lead / board.standard_error).groupby(sample).min()
     return [
-        [f"{gmean(samd[DEFAULT] / samd['GaPM, SA-MD']):.2f}"],
-        [f"{gmean(kinds['default'] / kinds['SA-MD']):.2f}"],
+        against_samd(),
+        on_other_truths(),
         [f"{-ecpe[f'{solver}, mean test log-likelihood']:,.1f}" for solver in ("default solver", "SA-MD")],
-        [f"{(leads > 0).sum()}", f"{len(leads)}", f"{(leads > 1).sum()}"],
+        [f"{(leads > 2).sum()}", f"{leads.between(-2, 2).sum()}", f"{(leads < -2).sum()}", f"{len(leads)}"],
         [f"{auc:.3f}" for auc in stored("logs_assist09")["test AUC"]],
     ]
 
@@ -47,11 +64,11 @@ def speed():
         [f"{fit:.2f}", f"{round(90_000 * r_iteration / fit, -3):,.0f}", "90,000"],
         [f"{1000 * step:.2f}", f"{round(r_iteration / step, -1):.0f}"],
         [f"{seconds['PROMIS, exploratory K = 5, all starts']:.1f}"],
-        [f"{million.seconds:.0f}", f"{million.gigabytes:.1f}"],
+        [f"{million.seconds:.0f}", f"{million['scoring seconds']:.0f}", f"{million.gigabytes:.1f}"],
     ]
 
 
 def test_the_headline_figures_are_the_stored_ones():
     section = README.partition("## Headline figures")[2].partition("\n## ")[0]
-    results = re.findall(r"^\| .+ \| (.+) \|$", section, re.MULTILINE)[1:]
+    results = re.findall(r"^\| [^|]+ \| (.+) \|$", section, re.MULTILINE)[1:]
     assert [re.findall(r"\d(?:[\d,.]*\d)?", text) for text in results] == accuracy() + speed()
