@@ -15,13 +15,13 @@ from importlib.machinery import ModuleSpec
 from pkgutil import iter_modules
 from types import ModuleType
 
-# %% ../nbs/library/50_aliases.ipynb #bddbeabc
+# %% ../nbs/library/50_aliases.ipynb #82b37a93
 MOVED = {
     "adam": ["engine.fitting.adam"],
     "canvas": ["display.canvas"],
     "classical": ["engine.classical.em", "estimators.cdm"],
     "copula": ["model.copula"],
-    "density": ["engine.posterior.density"],
+    "density": ["engine.posterior.density", "engine.posterior.mala"],
     "diagnostics": ["checks.diagnostics"],
     "estimator": [
         "data.arguments",
@@ -33,12 +33,17 @@ MOVED = {
     "experiments": ["studies.experiments", "studies.presentation"],
     "families": ["model.families"],
     "format": ["estimators.format", "files.writing"],
-    "gradient": ["engine.fitting.ascent", "engine.fitting.gradient", "engine.fitting.copula_gradient"],
+    "gradient": [
+        "engine.fitting.ascent",
+        "engine.fitting.gradient",
+        "engine.fitting.copula_gradient",
+        "engine.fitting.update_rules",
+    ],
     "identifiability": ["checks.identifiability"],
     "information": ["engine.uncertainty.information"],
     "layouts": ["files"],
-    "likelihood": ["engine.posterior.likelihood"],
-    "model": ["model.items"],
+    "likelihood": ["engine.posterior.likelihood", "engine.posterior.mala"],
+    "model": ["model.items", "model.basis"],
     "parallel": ["engine.runtime.parallel"],
     "partial": [
         "estimators.gapm",
@@ -52,8 +57,8 @@ MOVED = {
     "reading": ["files"],
     "report": ["display.report"],
     "responses": ["data"],
-    "samd": ["engine.fitting.samd"],
-    "sampler": ["engine.posterior.sampler"],
+    "samd": ["engine.fitting.samd", "engine.fitting.update_rules"],
+    "sampler": ["engine.posterior.sampler", "engine.posterior.mala"],
     "selection": ["checks.comparison", "checks.selection"],
     "sieve": ["model.sieve"],
     "solver": ["engine.fitting.smoothing", "engine.fitting.solver"],
@@ -67,7 +72,7 @@ MOVED = {
     "vectors": ["engine.runtime.vectors"],
 }
 
-# %% ../nbs/library/50_aliases.ipynb #ca5aff39
+# %% ../nbs/library/50_aliases.ipynb #4146b674
 MOVED |= {
     "estimators.banked": ["estimators.bank"],
     "estimators.continuous": ["estimators.table"],
@@ -86,15 +91,15 @@ MOVED |= {
     "engine.compiler": ["engine.runtime.compiler"],
     "engine.concentration": ["engine.fitting.concentration"],
     "engine.contrasts": ["engine.uncertainty.contrasts"],
-    "engine.density": ["engine.posterior.density"],
+    "engine.density": ["engine.posterior.density", "engine.posterior.mala"],
     "engine.drift": ["engine.uncertainty.drift"],
     "engine.factors": ["engine.bank.factors"],
-    "engine.gradient": ["engine.fitting.gradient"],
+    "engine.gradient": ["engine.fitting.gradient", "engine.fitting.update_rules"],
     "engine.information": ["engine.uncertainty.information"],
     "engine.item_bias": ["engine.uncertainty.item_bias"],
     "engine.laplace": ["engine.uncertainty.laplace"],
     "engine.learning": ["engine.fitting.empirical_bayes"],
-    "engine.likelihood": ["engine.posterior.likelihood"],
+    "engine.likelihood": ["engine.posterior.likelihood", "engine.posterior.mala"],
     "engine.matching": ["engine.uncertainty.matching"],
     "engine.memory": ["engine.runtime.memory"],
     "engine.parallel": ["engine.runtime.parallel"],
@@ -104,8 +109,8 @@ MOVED |= {
     "engine.priors": ["engine.posterior.person_priors"],
     "engine.progress": ["engine.runtime.progress"],
     "engine.regression": ["engine.fitting.latent_regression"],
-    "engine.samd": ["engine.fitting.samd"],
-    "engine.sampler": ["engine.posterior.sampler"],
+    "engine.samd": ["engine.fitting.samd", "engine.fitting.update_rules"],
+    "engine.sampler": ["engine.posterior.sampler", "engine.posterior.mala"],
     "engine.sandwich": ["engine.uncertainty.sandwich"],
     "engine.scores": ["engine.posterior.score_function"],
     "engine.smoothing": ["engine.fitting.smoothing"],

@@ -8,6 +8,8 @@ website:
           - 00_tutorial.ipynb
           - 01_model.ipynb
           - 02_sieve.ipynb
+          - 03_sampler.ipynb
+          - 04_optimizer.ipynb
           - 05_identifiability.ipynb
           - 06_simulations.ipynb
           - 07_ecpe.ipynb
@@ -116,6 +118,7 @@ website:
               - library/model/18_population.ipynb
               - library/model/20_copula.ipynb
               - library/model/24_regression.ipynb
+              - library/model/28_basis.ipynb
               - library/model/50_families.ipynb
               - library/model/60_steps.ipynb
               - library/model/65_marginal_likelihood.ipynb

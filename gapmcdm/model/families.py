@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['ONE', 'ZERO', 'MAX_PRODUCTS', 'Parts', 'RULES', 'parametric_model', 'with_interactions']
 
-# %% ../../nbs/library/model/50_families.ipynb #13e80427
+# %% ../../nbs/library/model/50_families.ipynb #a9b9c3eb
 from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
 
+from .basis import Basis, Product
 from .copula import Copula
-from .items import Basis, Model, Product
+from .items import Model
 
 # %% ../../nbs/library/model/50_families.ipynb #cdc88874
 ONE, ZERO = Product(), Product(complement=True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['item_scores']
 
-# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #f0229de4
+# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #46a570fa
 import numpy as np
 
 from gapmcdm.engine.posterior.density import (
