@@ -33,7 +33,7 @@ def files(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr(commands, "write_report", lambda *args, **options: [])
+    monkeypatch.setattr(commands, "write_case", lambda *args, **options: [])
 
 
 def run(command):
@@ -131,7 +131,7 @@ def test_ctrl_c_during_the_report_keeps_the_scores(monkeypatch):
     def interrupt(*args, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(commands, "write_report", interrupt)
+    monkeypatch.setattr(commands, "write_case", interrupt)
     assert run(FIT) == 130 and len(pd.read_csv("out/scores.csv")) == len(Y)
 
 
@@ -182,7 +182,7 @@ def test_a_declared_scale_outlives_the_pilot(no_report):
 
 
 def test_check_shows_the_reading_and_the_warnings_of_a_fit(capsys, monkeypatch):
-    monkeypatch.setattr(gm.GaPMCDM, "_fit", None)
+    monkeypatch.setattr(gm.GaPMCDM, "_estimate", None)
     Y.assign(item03=1, total=Y.assign(item03=1).sum(axis=1)).drop(columns="item08").to_csv(
         "y.csv", index=False
     )

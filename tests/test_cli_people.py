@@ -37,7 +37,7 @@ def files(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr(commands, "write_report", lambda *args, **options: [])
+    monkeypatch.setattr(commands, "write_case", lambda *args, **options: [])
 
 
 @pytest.fixture(scope="module")

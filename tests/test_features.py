@@ -130,6 +130,7 @@ def posterior(kind):
     found = kind.model.posterior(kind.data)
     error = np.sqrt(np.mean((found["mean"].A1 - kind.truth) ** 2))
     assert error == pytest.approx(np.sqrt(np.mean(found["sd"].A1 ** 2)), rel=0.15)
+    assert np.mean((found["lower"].A1 - 0.05 <= kind.truth) & (kind.truth <= found["upper"].A1 + 0.05)) > 0.95
 
 
 @feature("predictions")
@@ -353,7 +354,7 @@ def outcome(kind, name):
     return "yes"
 
 
-@pytest.mark.filterwarnings("ignore::gapmcdm.DataWarning")
+@pytest.mark.filterwarnings("ignore::gapmcdm.DataWarning", "ignore:.*wrong.*had not converged")
 @pytest.mark.parametrize("name", FEATURES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_feature_is_right_or_refuses(kind, name, tmp_path, monkeypatch):

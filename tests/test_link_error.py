@@ -55,7 +55,7 @@ def test_booklets_in_the_old_calibration_add_to_it(model):
 def test_the_bootstrap_gets_the_same_error(model):
     problem = Problem(Y.to_numpy(np.int8), np.ones(len(Y)), background=Background.plain(len(Y)))
     spread, error = with_link_error(model, problem, np.zeros((4000, 3))).std(axis=0), links.link_error(model)
-    expected = np.linalg.norm(error.shift + model.group_means_.to_numpy() * error.stretch)
+    expected = np.linalg.norm(error.shift + model.group_means_.to_numpy() * error.scale)
     assert spread == pytest.approx([0, 0, expected], rel=0.05)
 
 

@@ -208,7 +208,7 @@ def test_people_are_named_in_the_class_view_alone_and_titles_are_plain():
     y.iloc[5] = np.nan
     with pytest.warns(gm.DataWarning, match="kid005"):
         fitted = gm.GaPMCDM(Q, random_state=0, n_jobs=1).fit(y)
-    fitted.warnings_ += screen_errors(np.ones(len(y)), y.index, "")
+    fitted.warnings_ += screen_errors(np.ones(len(y)), y.index)
     gm.write_report(fitted, y, "report.html", people=y.index == "kid007", waves={1: y, 2: y.iloc[[8, 8]]})
     assert re.findall(r"kid\d+", source()) == ["kid007"]
     assert "1 person has no answers." in text_of() and "several rows for …" in text_of()

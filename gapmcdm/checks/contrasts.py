@@ -19,7 +19,7 @@ from ..estimators.populations import population_tables
 from ..estimators.protocol import EngineModel, FittedModel, GroupedModel, uses_engine
 from ..model.prior import Prior
 
-# %% ../../nbs/library/checks/48_contrasts.ipynb #d43be014
+# %% ../../nbs/library/checks/48_contrasts.ipynb #69d9d1d4
 def _contrasts(means: pd.DataFrame, effects: pd.DataFrame) -> list[pd.Series]:
     tables = [means, means.iloc[1:] - means.iloc[0], effects]
     return [
@@ -53,8 +53,8 @@ def _link_factor(model: FittedModel, problem: Problem) -> np.ndarray:
     if not uses_engine(model) or model.drift_ is None:
         return np.zeros((values.size, 0))
     error = link_error(model, problem.seed, problem.n_threads)
-    shift, stretch = np.split(np.linalg.qr(np.vstack(error).T).R.T, 2)  # as few columns as possible
-    factor = values * stretch
+    shift, scale = np.split(np.linalg.qr(np.vstack(error).T).R.T, 2)  # as few columns as possible
+    factor = values * scale
     factor[: len(means) // len(shift)] += shift
     return factor.reshape(values.size, -1)
 

@@ -69,12 +69,12 @@ def _share_answered(fit: EngineModel, rng: np.random.Generator, n_threads: int) 
     seen = getattr(fit, "log_likelihood_", -np.inf) / fit.total_weight_
     return float(np.clip(seen / whole.mean(), 0.01, 1))
 
-# %% ../../nbs/library/checks/47_link_error.ipynb #8f5caf0d
+# %% ../../nbs/library/checks/47_link_error.ipynb #048092d3
 class LinkError(NamedTuple):
     """Factors, (K, sources), of the errors of the origin and of the log of the unit."""
 
     shift: np.ndarray
-    stretch: np.ndarray
+    scale: np.ndarray
 
 
 def _followed(fits: list[EngineModel]) -> list[np.ndarray] | None:

@@ -33,7 +33,7 @@ def simulate_population(
         moments.add(expected, variance, seen)
     return u, expected, moments.correlation()
 
-# %% ../../nbs/library/checks/38_pair_fit.ipynb #fbea126b
+# %% ../../nbs/library/checks/38_pair_fit.ipynb #228e2fdd
 _KNOTS = 5  # of a curve's error; a test of ordinary length cannot resolve more
 _PRECISION = 10  # of the prior on a curve's error in log-odds
 _PAIR_SIZE = 0.05  # the least dependence that is worth a flag
@@ -72,8 +72,10 @@ class CurveErrors:
     def add_simulated(self, block: Block, weights: np.ndarray) -> None:
         """Take in simulated people, each of whom stands for `weights` real ones."""
         _, n_draws, n_items = block.residual.shape
-        tilt = ((self._scores(block) @ self.delta)[..., 0] * weights / n_draws).astype(np.float32)
-        part = (block.residual * tilt.T[:, None]).reshape(-1, n_items).T @ block.residual.reshape(-1, n_items)
+        shift = ((self._scores(block) @ self.delta)[..., 0] * weights / n_draws).astype(np.float32)
+        part = (block.residual * shift.T[:, None]).reshape(-1, n_items).T @ block.residual.reshape(
+            -1, n_items
+        )
         self.explained += part + part.T
 
 # %% ../../nbs/library/checks/38_pair_fit.ipynb #a321cc9e

@@ -54,7 +54,7 @@ class Responses:
     coding: Coding | None = None  # how the answers became these codes
     indexed: bool = False  # whether the table had labels of its own, be they only 0, 1, 2, ...
 
-# %% ../../nbs/library/data/20_responses.ipynb #e83a0ffe
+# %% ../../nbs/library/data/20_responses.ipynb #b964f024
 Tabular: TypeAlias = pd.DataFrame | pd.Series | ArrayLike | Mapping[Any, Any] | Sequence[Mapping[Any, Any]]
 _SPARSE = (
     "A sparse matrix does not say whether an entry that it omits is a 0 or a missing answer. If it stores "
@@ -117,7 +117,10 @@ def as_frame(table: Tabular, what: str) -> pd.DataFrame:
     if (records := from_records(table)) is not None:
         return _with_index(records)
     if isinstance(table, str) or hasattr(table, "__fspath__"):
-        raise ValueError(f"Expected {what} as a table, not a file name: use `read_responses` or `read_q`.")
+        raise ValueError(
+            f"Expected {what} as a table, not a file name: use `read_responses` or `read_q`. To score a "
+            "folder that is too large for memory, use `write_scores`."
+        )
     try:
         array = np.asanyarray(table)
     except ValueError:

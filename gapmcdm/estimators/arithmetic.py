@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OwnMethods']
 
-# %% ../../nbs/library/estimators/25_arithmetic.ipynb #b87e6d7a
+# %% ../../nbs/library/estimators/25_arithmetic.ipynb #db156d28
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,11 +17,11 @@ from scipy.special import softmax
 from ..data.background import Background
 from ..data.sample import Sample
 from ..engine.posterior.likelihood import Inference
-from .backend import Outcome, pick_each, specification
+from .backend import Outcome, describe_draws, pick_each, specification
 from .protocol import Information, Structure
 from ..model.items import PROBABILITY_FLOOR
 
-# %% ../../nbs/library/estimators/25_arithmetic.ipynb #2f1bdee8
+# %% ../../nbs/library/estimators/25_arithmetic.ipynb #c34335b8
 _POSTERIOR_POINTS = 2048
 
 
@@ -48,9 +48,16 @@ class OwnMethods:
         return model._fit(*task) if background is None else self._given("_fit_given")(*task, background)
 
     def infer(self, codes: np.ndarray, level: float | None, background: Background | None) -> Inference:
-        if background is None:
-            return self.model._infer(codes, level)
-        return self._given("_infer_given")(codes, level, background)
+        own, more = (
+            (self.model._infer, ()) if background is None else (self._given("_infer_given"), [background])
+        )
+        found = own(codes, level, *more)
+        if level is None or found.lower is not None:
+            return found
+        blocks = np.array_split(np.arange(len(codes)), 1 + len(codes) // 200)  # it gave no intervals
+        draws = (self._draws(codes[rows], 0, background and background.rows(rows)) for rows in blocks)
+        *_, lower, upper = np.hstack([describe_draws(u, weights, level) for u, weights in draws])
+        return found._replace(lower=lower, upper=upper)
 
     def means(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if hasattr(self.model, "_means"):
@@ -84,14 +91,18 @@ class OwnMethods:
         weights = softmax((passed == 1) @ np.log(pi) + (passed == 0) @ np.log1p(-pi), axis=1)
         return np.broadcast_to(u, (len(codes), *u.shape)), weights
 
-    def plausible(self, codes: np.ndarray, n: int, seed: int, background: Background | None) -> np.ndarray:
-        def draw(some: np.ndarray, seed: int, theirs: Background | None) -> tuple[np.ndarray, np.ndarray]:
-            model = self.model  # whose own draws, if it has them, replace those above
-            return (
-                model.draw_posterior(some, seed) if theirs is None else model.draw_given(some, seed, theirs)
-            )
+    def _draws(
+        self, codes: np.ndarray, seed: int, background: Background | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        model = self.model  # whose own draws, if it has them, replace those above
+        return (
+            model.draw_posterior(codes, seed)
+            if background is None
+            else model.draw_given(codes, seed, background)
+        )
 
-        return pick_each(draw, codes, n, seed, background)
+    def plausible(self, codes: np.ndarray, n: int, seed: int, background: Background | None) -> np.ndarray:
+        return pick_each(self._draws, codes, n, seed, background)
 
     def structure(self) -> Structure:
         raise ValueError(f"A {type(self.model).__name__} does not count its parameters. Give it `structure`.")
