@@ -26,13 +26,26 @@ ROOT = Path(__file__).resolve().parent.parent
 PAPER_CELLS = {"sigma": [0.0, 0.7], "K": [3, 5], "N": [1000, 3000]}
 
 
+def with_log_ratio(results: pd.DataFrame) -> pd.DataFrame:
+    """Add the log of the first model's AvISE over each model's, on the same data set."""
+    first = results.groupby("seed").AvISE.transform("first")
+    return results.assign(**{"log AvISE ratio": np.log(first / results.AvISE)})
+
+
 def simulation(
-    models: list[str], seed: int, factors: dict[str, list], name: str, replications: int, jobs: int | None
+    models: list[str],
+    seed: int,
+    factors: dict[str, list],
+    name: str,
+    replications: int,
+    jobs: int | None,
+    paired: bool = False,
 ) -> pd.DataFrame:
     cells, settings = design(**factors), {"models": models}
     results = run_study(
         simulate, cells, replications, ROOT / ".runs" / name, settings=settings, seed=seed, n_jobs=jobs
     )
+    results = with_log_ratio(results) if paired else results
     return summarise_study(results, [*factors, "model"]).query("replications > 0")
 
 
@@ -97,7 +110,7 @@ KNOT_SETS = ["GaPM, paper's knots", "exploratory, kappa 1", "exploratory, kappa 
 STUDIES = {
     "simulation_one": (partial(simulation, ["GaPM, paper's knots", "aPM"], 1, ONE), 100),
     "simulation_two": (partial(simulation, KNOT_SETS, 2, TWO), 100),
-    "samd": (partial(simulation, ["GaPM, paper's knots", "GaPM, SA-MD"], 1, SAMD), 10),
+    "samd": (partial(simulation, ["GaPM, paper's knots", "GaPM, SA-MD"], 1, SAMD, paired=True), 10),
     "defaults_confirmatory": (partial(simulation, ["GaPM"], 3, ONE), 10),
     "defaults_exploratory": (partial(simulation, ["exploratory"], 4, TWO), 5),
     "smooth_curves": (partial(simulation, ["GaPM", "GaPM, quadratic", "GaPM, cubic"], 3, TWO), 5),

@@ -91,5 +91,5 @@ def both_solvers(cells: pd.DataFrame, name: str, replications: int, jobs: int | 
 
 if __name__ == "__main__":
     main(
-        {"truth_kinds": (partial(both_solvers, KINDS), 2), "truth_sizes": (partial(both_solvers, LADDER), 1)}
+        {"truth_kinds": (partial(both_solvers, KINDS), 4), "truth_sizes": (partial(both_solvers, LADDER), 1)}
     )

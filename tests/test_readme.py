@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gapmcdm.studies.presentation import paired_ratio, ratio
+from gapmcdm.studies.presentation import paired_ratio
 from gapmcdm.studies.runner import summarise_study
 
 ROOT = Path(__file__).parent.parent
-DEFAULT = "GaPM, paper's knots"
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 
@@ -27,9 +26,9 @@ def stored(name, **options):
 
 
 def against_samd():
-    samd = stored("samd").query("measure == 'AvISE'").set_index(["model", "sigma", "K"])
-    share = ratio(samd.loc[DEFAULT], samd.loc["GaPM, SA-MD"])
-    return [f"{share.value:.2f}", f"{share.error:.2g}", f"{samd.loc[DEFAULT].replications.sum()}"]
+    logs = stored("samd").query("measure == 'log AvISE ratio' and model == 'GaPM, SA-MD'")
+    share = paired_ratio(logs)
+    return [f"{share.value:.2f}", f"{share.error:.2g}", f"{logs.replications.sum()}"]
 
 
 def on_other_truths():
