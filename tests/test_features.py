@@ -130,7 +130,7 @@ def posterior(kind):
     found = kind.model.posterior(kind.data)
     error = np.sqrt(np.mean((found["mean"].A1 - kind.truth) ** 2))
     assert error == pytest.approx(np.sqrt(np.mean(found["sd"].A1 ** 2)), rel=0.15)
-    assert np.mean((found["lower"].A1 - 0.05 <= kind.truth) & (kind.truth <= found["upper"].A1 + 0.05)) > 0.95
+    assert np.mean((kind.truth >= found["lower"].A1 - 0.05) & (kind.truth <= found["upper"].A1 + 0.05)) > 0.95
 
 
 @feature("predictions")
