@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['problem_of', 'as_problem', 'is_sample_of', 'screen_sample']
 
-# %% ../../nbs/library/checks/46_problems.ipynb #44ad524d
+# %% ../../nbs/library/checks/46_problems.ipynb #a066e16f
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -132,7 +132,7 @@ def wave_order(people: pd.MultiIndex, given: str | None, fitted: Sequence[object
     )
     return order
 
-# %% ../../nbs/library/command/50_study.ipynb #c84bb9d8
+# %% ../../nbs/library/command/50_study.ipynb #a6df5057
 MOST_WAVES = 12
 
 

@@ -21,7 +21,7 @@ from .backend import Outcome, describe_draws, pick_each, specification
 from .protocol import Information, Structure
 from ..model.items import PROBABILITY_FLOOR
 
-# %% ../../nbs/library/estimators/25_arithmetic.ipynb #c34335b8
+# %% ../../nbs/library/estimators/25_arithmetic.ipynb #7baa6c06
 _POSTERIOR_POINTS = 2048
 
 

@@ -34,7 +34,7 @@ from ..model.curve_prior import COMPONENTS
 from ..model.items import Basis
 from ..model.sieve import resolve_knots
 
-# %% ../../nbs/library/estimators/49_bank.ipynb #aa60c08e
+# %% ../../nbs/library/estimators/49_bank.ipynb #c096d1e8
 _USUAL: dict[str, Any] = {
     "n_attributes": None,
     "ordinal": False,
@@ -88,7 +88,7 @@ def choose_backend(model: Any, y: Any, grouped: bool) -> tuple[str, str]:
         )
     return ("table", f"only a table takes {needs}") if needs else ("bank", against)
 
-# %% ../../nbs/library/estimators/49_bank.ipynb #8873ee25
+# %% ../../nbs/library/estimators/49_bank.ipynb #6fd05c30
 @dataclass(frozen=True, eq=False)
 class BankBackend:
     """A fitted `Bank`, the `variances` of its prior, and the number of `answers` to each item."""
@@ -203,7 +203,7 @@ class BankBackend:
         record = {"answers": self.answers, "variances": self.variances}
         return {"bank": True, **parts, **record, "restrained": np.array(int(self.restrained))}
 
-# %% ../../nbs/library/estimators/49_bank.ipynb #95e25042
+# %% ../../nbs/library/estimators/49_bank.ipynb #766475f9
 def _check_room(bank: Bank, log: Log, items: pd.Index) -> None:
     sizes, width = np.diff(bank.starts), bank.weights.shape[1]
     check_log_size(log.n_answers, len(items))

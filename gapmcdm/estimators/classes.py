@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Classes', 'ClassBackend', 'read_classes']
 
-# %% ../../nbs/library/estimators/52_classes.ipynb #9c803dba
+# %% ../../nbs/library/estimators/52_classes.ipynb #1ff8f716
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -103,7 +103,7 @@ def _information(fit: Classes, q: pd.DataFrame, codes: np.ndarray, counts: np.nd
     quantities = dict(zip(labels, np.split(block_diag(*blocks, classes.T), ends), strict=True))
     return Information(spectrum(matrix, room), quantities)
 
-# %% ../../nbs/library/estimators/52_classes.ipynb #2d4c6275
+# %% ../../nbs/library/estimators/52_classes.ipynb #c7fee383
 @dataclass(frozen=True, eq=False)
 class ClassBackend:
     """A fitted classical model, and the class shares of its `groups`."""

@@ -20,7 +20,7 @@ from .preparing import Prepared
 from .solving import Settings, fit_table, read_table_backend
 from ..model.items import Model
 
-# %% ../../nbs/library/estimators/79_partial_mastery.ipynb #824423c6
+# %% ../../nbs/library/estimators/79_partial_mastery.ipynb #a6652dc6
 class PartialMasteryModel(DiagnosisModel):
     """A model with continuous mastery, fitted by the shared engine."""
 

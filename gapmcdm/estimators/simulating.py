@@ -16,7 +16,7 @@ from ..data.responses import MAX_CELLS
 from .backend import Estimator
 from .protocol import Seed, TableLike, require_fitted
 
-# %% ../../nbs/library/estimators/61_simulating.ipynb #9bf797e2
+# %% ../../nbs/library/estimators/61_simulating.ipynb #0ea40e0f
 def at_least(model: Estimator, u: np.ndarray) -> np.ndarray:
     """The probability of reaching each step's category: from (n, K) to (n, steps)."""
     parts = np.array_split(u, 1 + len(u) // 20_000)

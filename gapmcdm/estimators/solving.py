@@ -58,7 +58,7 @@ def _check_room(model: Model, n_people: int) -> None:
             "GB. Fit a random sample of the people, then score everyone with transform."
         )
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #21291396
+# %% ../../nbs/library/estimators/46_solving.ipynb #be21d3e9
 class Settings(NamedTuple):
     """An estimator's settings, and whether its items have a `parametric` form."""
 

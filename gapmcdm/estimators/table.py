@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Search', 'TableBackend']
 
-# %% ../../nbs/library/estimators/43_table.ipynb #ec171de5
+# %% ../../nbs/library/estimators/43_table.ipynb #9a23fac6
 from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import combinations
@@ -62,7 +62,7 @@ def _quantities(model: Model, steps: Steps, design: pd.DataFrame) -> Quantities:
         found[label] = list(np.eye(1, n_coordinates(model), place))
     return {label: np.array(rows) for label, rows in found.items()}
 
-# %% ../../nbs/library/estimators/43_table.ipynb #505003cc
+# %% ../../nbs/library/estimators/43_table.ipynb #1478dfbe
 class Search(NamedTuple):
     """How the estimates were found: the `solver`, the strength of the prior, and what was compared."""
 
@@ -117,7 +117,7 @@ def _structure(model: Model, steps: Steps) -> Structure:
     additive = not model.basis.products and steps.n_steps.max() == 1
     return Structure(size - n_simplexes, size, len(model.basis.knots), bool(additive))
 
-# %% ../../nbs/library/estimators/43_table.ipynb #09538589
+# %% ../../nbs/library/estimators/43_table.ipynb #8d3db473
 @dataclass(frozen=True, eq=False)
 class TableBackend:
     """A fitted `Model`. The means and SDs of `origin` are the origin and the unit of z."""
