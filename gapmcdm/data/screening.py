@@ -251,14 +251,14 @@ def screen_correlation(correlation: pd.DataFrame) -> list[str]:
         for k, m in np.argwhere(np.triu(np.abs(values) >= 0.95, 1))
     ]
 
-# %% ../../nbs/library/data/50_screening.ipynb #daee8b38
+# %% ../../nbs/library/data/50_screening.ipynb #f1e5a478
 def screen_markers(weights: pd.DataFrame) -> list[str]:
     """A warning text about attributes of an exploratory fit that few items measure nearly alone."""
     markers = weights.gt(0.7 * weights.sum(axis=1), axis=0).sum()
     if weights.shape[1] == 1 or not len(names := markers.index[markers < 2]):
         return []
     return [
-        f"Fewer than two items give most of their weight to attribute {list_names(names)}. Its meaning and "
-        "its correlations are then poorly determined. Compare with a smaller n_attributes, or give a "
+        f"Fewer than two items give over 70% of their weight to attribute {list_names(names)}. Its meaning "
+        "and its correlations are then poorly determined. Compare with a smaller n_attributes, or give a "
         "Q-matrix."
     ]
