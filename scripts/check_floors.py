@@ -14,7 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parent.parent
-TEST_TOOLS = {"pytest", "hypothesis", "openpyxl", "xlwt", "polars", "playwright"}
+TEST_TOOLS = {"pytest", "hypothesis", "fastcore", "openpyxl", "xlwt", "polars", "playwright"}
 ONE_BLAS_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1")
 
 

@@ -220,4 +220,4 @@ def test_an_exploratory_attribute_without_items_of_its_own_is_named():
     assert not gm.GaPMCDM(n_attributes=2, random_state=0).fit(y).warnings_
     with warnings.catch_warnings(action="ignore"):
         spare = gm.GaPMCDM(n_attributes=4, random_state=0).fit(y)
-    assert any("Fewer than two items give most" in text for text in spare.warnings_)
+    assert any("Fewer than two items give over 70%" in text for text in spare.warnings_)
