@@ -4,6 +4,7 @@ With GAPMCDM_NO_SKIPS=1, a skipped check is a failure.
 """
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -42,6 +43,9 @@ def skip_notice(errors: list[str]) -> str:
 def run_suites(flags: str) -> dict[str, int]:
     """The exit code of each. pytest's output is held back until the notebooks are done."""
     nbdev_test = [str(Path(sys.executable).with_name("nbdev_test")), "--timing", "--flags", flags]
+    # pytest has one process, so it goes first: the notebooks' workers fill the cores that it leaves.
+    if nice := shutil.which("nice"):
+        nbdev_test = [nice, "-n", "15", *nbdev_test]
     with TemporaryFile() as log:
         with subprocess.Popen([sys.executable, "-m", "pytest", "-q"], stdout=log, stderr=log) as pytest:
             notebooks_code = subprocess.run(nbdev_test).returncode
