@@ -4,10 +4,11 @@
 
 # %% auto #0
 __all__ = ['Dataset', 'fetch_ecpe', 'fetch_fractions', 'fetch_probability', 'fetch_math_exam', 'fetch_timss11',
-           'fetch_rotation_waves', 'fetch_mcmi', 'fetch_anxiety', 'fetch_verbal_aggression', 'fetch_bfi',
-           'fetch_promis', 'load_promis_social']
+           'fetch_rotation_waves', 'fetch_mcmi', 'fetch_anxiety', 'fetch_verbal_aggression', 'fetch_bfi', 'fetch_spi',
+           'fetch_sat12', 'fetch_hci', 'fetch_pirls11', 'fetch_pisa09_math', 'fetch_pisa18_times', 'fetch_holzinger',
+           'fetch_epia', 'fetch_fluency', 'fetch_promis', 'load_promis_social']
 
-# %% ../nbs/library/20_datasets.ipynb #fd38cce2
+# %% ../nbs/library/20_datasets.ipynb #4171a2e7
 from gapmcdm.sources.achievement import (
     fetch_fractions,
     fetch_math_exam,
@@ -17,10 +18,18 @@ from gapmcdm.sources.achievement import (
 )
 from .sources.dataset import Dataset
 from .sources.ecpe import fetch_ecpe
+from .sources.measurements import fetch_epia, fetch_fluency, fetch_holzinger, fetch_pisa18_times
+from .sources.options_and_passages import fetch_hci, fetch_pirls11, fetch_pisa09_math, fetch_sat12
 from .sources.promis import fetch_promis, load_promis_social
-from .sources.questionnaires import fetch_anxiety, fetch_bfi, fetch_mcmi, fetch_verbal_aggression
+from gapmcdm.sources.questionnaires import (
+    fetch_anxiety,
+    fetch_bfi,
+    fetch_mcmi,
+    fetch_spi,
+    fetch_verbal_aggression,
+)
 
-# %% ../nbs/library/20_datasets.ipynb #0a74b74f
+# %% ../nbs/library/20_datasets.ipynb #a1c63384
 _all_ = [
     "Dataset",
     "fetch_ecpe",
@@ -33,6 +42,15 @@ _all_ = [
     "fetch_anxiety",
     "fetch_verbal_aggression",
     "fetch_bfi",
+    "fetch_spi",
+    "fetch_sat12",
+    "fetch_hci",
+    "fetch_pirls11",
+    "fetch_pisa09_math",
+    "fetch_pisa18_times",
+    "fetch_holzinger",
+    "fetch_epia",
+    "fetch_fluency",
     "fetch_promis",
     "load_promis_social",
 ]

@@ -110,6 +110,8 @@ website:
               - library/sources/10_downloads.ipynb
               - library/sources/20_dataset.ipynb
               - library/sources/40_questionnaires.ipynb
+              - library/sources/44_options_and_passages.ipynb
+              - library/sources/45_measurements.ipynb
               - library/sources/47_achievement.ipynb
               - library/sources/49_promis_files.ipynb
           - library/20_datasets.ipynb

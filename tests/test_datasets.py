@@ -52,6 +52,38 @@ def test_further_real_sets(real_data, name):
             pd.testing.assert_frame_equal(as_text, pd.read_csv(copies / "people.csv"), check_dtype=False)
 
 
+# People, items, attributes, missing answers, and the parts that the set has besides.
+PARTS = {
+    "spi": (4000, 135, 27, 0, "people"),
+    "sat12": (600, 32, 3, 69, "key"),
+    "hci": (651, 20, 1, 0, "people key"),
+    "pirls11": (3480, 33, 1, 9753, "people testlets"),
+    "pisa09_math": (565, 11, 1, 0, "people testlets"),
+    "pisa18_times": (500, 12, 1, 0, "times"),
+    "holzinger": (301, 24, 5, 0, "people"),
+    "epia": (1033, 5, 1, 0, ""),
+    "fluency": (149, 13, 1, 103, ""),
+}
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_sets_with_keys_testlets_times_and_measurements(real_data, name):
+    data = real_data(name)
+    y = data.responses
+    parts = [part for part in ("people", "key", "testlets", "times") if getattr(data, part) is not None]
+    assert (len(y), *data.q.shape, y.isna().sum().sum(), " ".join(parts)) == PARTS[name]
+    assert "R package" in data.description and any(
+        word in data.description for word in ("GPL", "MIT", "CC BY")
+    )
+    for part in ["q", *parts]:
+        assert getattr(data, part).index.equals(y.index if part in ("people", "times") else y.columns)
+    copies = Path(os.environ.get("GAPMCDM_DATA", ""), "csv", name)
+    for path in copies.glob("*.csv"):
+        ours = y if path.stem == "options" else getattr(data, path.stem)
+        copy = pd.read_csv(path, index_col=0 if path.stem in ("q", "key", "testlets") else None)
+        pd.testing.assert_frame_equal(pd.DataFrame(ours), copy, check_names=False)
+
+
 def test_real_promis(real_data):
     data = real_data("promis")
     assert data.responses.shape == (731, 57) and data.q is None and "GPL-3" in data.description

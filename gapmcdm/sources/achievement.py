@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['fetch_fractions', 'fetch_probability', 'fetch_math_exam', 'fetch_timss11', 'fetch_rotation_waves', 'fetch_ecpe']
 
-# %% ../../nbs/library/sources/47_achievement.ipynb #f593ff4b
+# %% ../../nbs/library/sources/47_achievement.ipynb #108313b2
 import numpy as np
 import pandas as pd
 
@@ -16,6 +16,7 @@ from gapmcdm.sources.dataset import (
     fetch_edmdata,
     matrix_table,
     read_objects,
+    scales_q,
     to_table,
 )
 from .downloads import fetch_files
@@ -32,7 +33,7 @@ def fetch_fractions() -> Dataset:
     )
     return Dataset(*fetch_edmdata("fractions"), description)
 
-# %% ../../nbs/library/sources/47_achievement.ipynb #d3160014
+# %% ../../nbs/library/sources/47_achievement.ipynb #6017feb9
 def fetch_probability() -> Dataset:
     "Problems in elementary probability: 504 people, 12 items and 4 attributes."
     answers, matrix = fetch_files("probability.rda", "qmatrix_probability_part_one.rda")
@@ -62,7 +63,7 @@ def fetch_math_exam() -> Dataset:
         "and 12, counted from 1, differed between the two. From the R package psychotools "
         "(https://cran.r-project.org/package=psychotools), under the GPL, version 2 or 3."
     )
-    return Dataset(responses, as_q(pd.DataFrame({"math": 1}, responses.columns)), description, people)
+    return Dataset(responses, scales_q(responses, "math"), description, people)
 
 # %% ../../nbs/library/sources/47_achievement.ipynb #1b1838f1
 def fetch_timss11() -> Dataset:

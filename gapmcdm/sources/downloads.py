@@ -15,7 +15,7 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-# %% ../../nbs/library/sources/10_downloads.ipynb #4a241d29
+# %% ../../nbs/library/sources/10_downloads.ipynb #b8a855dc
 _HOST = "https://raw.githubusercontent.com"
 _FOLDERS = {
     "tmsalab/edmdata/3c0036e4a665b61adde011aac2215b62bd5da33d/data": {
@@ -54,6 +54,31 @@ _FOLDERS = {
     "cran/hmcdm/a1b376a6476e79e1cc78030977bf82ef79e9f257/data": {
         "Y_real_array.rda": "e69ed4f7bf18fe34cc9a7c09cbdf8b9abe1fceeaa5d8cadb01af674b55192f79",
         "Q_matrix.rda": "a80dfd63980d9ca6e53560c2d08e2f5b42692a9736e13aacb3d1d286ee552189",
+    },
+    "cran/psychTools/79df5145fe5505cc14aaa7b46847b240c8556548/data": {
+        "spi.rda": "2c1540ad6c54511ccb7fa7d7d2e54a44eb385ccf3c2a610639479dbfad4d47d1",
+        "spi.keys.rda": "e1f04911d161c4e169d793c545bc460d25a9be1f3a38986c40c94888c9292dbe",
+        "holzinger.raw.rda": "ffae90fe0a2db9b62dcd39e46ffdf11c5ff78181e1e603b045b71f5667fba653",
+    },
+    "cran/mirt/6665574afa7be2c24471ee102cb0c218e480b119/data": {
+        "SAT12.RData": "d98d67397fac58d0b0efb445ba28c384caa44027d71ea6fbdc7ed404f4a055f9",
+    },
+    "cran/ShinyItemAnalysis/e03638b453fae5ce3c909a22ea63d0b17587fd5f/data": {
+        "HCItest.rda": "f2de5b7eae1cfaebf0ec13163c4bd2d14789a261e394ffbe7e2853c519d8ccdb",
+        "HCIkey.rda": "fc4709c544d4333b0dbfe8fb6ee3d5a83f26cae91d4055c21cf41154119e40c5",
+    },
+    "cran/sirt/fdda663a290d6a2bcf1535bb7d5881ec4d10c852/data": {
+        "data.pirlsmissing.rda": "81f89307299dfb042c6a24bfc02651ba67a141ce2f8187aa62a9d17ed3e3e7b1",
+        "data.pisaMath.rda": "5d6b61747f54a11a9bb6d6063567338c814ea4826b15ceedd4cc1d2cfa24c3ca",
+    },
+    "cran/EstCRM/c46090d13106c3840fdd076ae66274caa04bd8da/data": {
+        "EPIA.RData": "26b8f7ed1c8f3196a0865b5206c6dca95e66bdacc0aefd3452e333212f67d0c5",
+    },
+    "cran/mtscr/405675eec2935a31459c2f73f7dc89d4cef7f7b3/data": {
+        "mtscr_creativity.rda": "dbb3545fd78599924c508fe69cd0298c3ccde531641b5251fe06c1a6c6146c13",
+    },
+    "cran/pisaRT/227832dfc77c8d74a998d0e217dce9f9a9d03ba4/data": {
+        "pisaW.rda": "2b0cafe50b86c88f5b17e008b9b992ea2250e7df3b957948c020ce316dc7c40b",
     },
 }
 _FILES = {name: (folder, digest) for folder, files in _FOLDERS.items() for name, digest in files.items()}
