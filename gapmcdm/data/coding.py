@@ -68,7 +68,7 @@ class Rule:
 
         return effect(self) == effect(other)
 
-# %% ../../nbs/library/data/15_coding.ipynb #e81ce96d
+# %% ../../nbs/library/data/15_coding.ipynb #d718f1f7
 _MARK = "gapmcdm_coding"
 
 
@@ -82,6 +82,8 @@ class Coding:
     id: tuple[str, ...] = ()  # the columns that held the ids
     left_out: tuple[str, ...] = ()  # the columns that were not items
     key_file: str = ""  # the name of a key that was used but not recorded, by a model in format 1
+    order: str = ""  # the column that put a log in order, or "rows"
+    wording: dict[str, str] = field(default_factory=dict)  # an item's question, if the file held it
 
     def find(self, items: Iterable[object], named: bool = True) -> list[Rule | None]:
         "The rule of each of `items`, or None: by name, or by position if one side has no names."
@@ -120,6 +122,7 @@ class Coding:
         rules = {name: Rule(**frozen(parts)) for name, parts in plain["rules"].items()}
         coding = cls(**frozen(plain) | {"rules": rules})
         kinds = {"named": bool, "titles": dict, "id": tuple, "left_out": tuple, "key_file": str}
+        kinds |= {"order": str, "wording": dict}
         if wrong := [name for name, kind in kinds.items() if not isinstance(getattr(coding, name), kind)]:
             raise ValueError(f"the coding's {wrong[0]!r} should be a {kinds[wrong[0]].__name__}")
         return coding
