@@ -91,6 +91,7 @@ website:
               - library/files/34_platforms.ipynb
               - library/files/35_roles.ipynb
               - library/files/36_margins.ipynb
+              - library/files/37_times.ipynb
               - library/files/38_repeats.ipynb
               - library/files/39_row_weights.ipynb
               - library/files/40_layouts.ipynb

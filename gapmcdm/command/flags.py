@@ -9,7 +9,7 @@ __all__ = ['Q_OPTIONS', 'ABOUT', 'add_reading', 'add_fitting', 'add_people']
 import argparse
 from contextlib import suppress
 
-# %% ../../nbs/library/command/30_flags.ipynb #d0027c9a
+# %% ../../nbs/library/command/30_flags.ipynb #d84cfe92
 def _number_or_name(text: str) -> int | float | list[float] | str:
     """A whole number, a number or a list of numbers if `text` is one, and otherwise `text`."""
     for read in int, float:
@@ -38,7 +38,7 @@ _READING = {
     "drop": "columns that are not items",
     "long": "the person,item,response columns of a file with one row per answer",
     "repeats": "first or last: which repeated answer counts",
-    "order": "the column of times that orders repeats",
+    "order": "the column of times or numbers that orders the answers; or rows, if a log is in order already",
     "wave": "a column of occasions: an id may then repeat, and growth is measured",
     "missing": "codes for no answer, as --missing=9,-99",
     "key": "the right answers, as a file or as A,C,B",
@@ -121,7 +121,7 @@ def add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--max-iter", type=int, metavar="N", help="the most iterations")
     add("--starts", dest="n_starts", type=int, metavar="N", help="the starts of an exploratory fit")
 
-# %% ../../nbs/library/command/30_flags.ipynb #c6d83920
+# %% ../../nbs/library/command/30_flags.ipynb #22b15f49
 ABOUT = {
     "group": "the column of groups to compare; several columns are crossed",
     "covariates": "columns on which mastery is regressed; numbers get a slope, and words are categories",

@@ -82,7 +82,7 @@ def about_log(options: argparse.Namespace, log: Log) -> dict[str, Any]:
     table = columns_by_person(path, log.people, named_columns(about), getattr(options, "long", None), *text)
     return about_values(options, described(table, about)[1])
 
-# %% ../../nbs/library/command/48_large.ipynb #a072fda0
+# %% ../../nbs/library/command/48_large.ipynb #5b65235e
 def log_of(
     options: argparse.Namespace,
     q: pd.DataFrame | None,
@@ -126,10 +126,8 @@ def log_of(
         if options.log or beyond:
             raise
         return None  # the full reading knows more kinds of answer, and says what is wrong
-    warn(
-        f"The file was read as a log of {log.n_answers:,} answers. Mastery is taken as constant over it.",
-        ReadingNote,
-    )
+    order = f", in the order of {'its rows' if log.order in ('', 'rows') else repr(log.order)}" * log.ordered
+    warn(f"The file was read as a log of {log.n_answers:,} answers{order}.", ReadingNote)
     return log
 
 

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['MAX_LOG_ITEMS', 'MAX_LOG_ATTRIBUTES', 'MAX_LOG_ANSWERS', 'check_log_size', 'Log', 'find_items']
 
-# %% ../../nbs/library/data/18_log.ipynb #9fcb6382
-from dataclasses import dataclass, replace
+# %% ../../nbs/library/data/18_log.ipynb #cb987983
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from .coding import Coding, Rule
 from .names import list_names, name_keys
 
-# %% ../../nbs/library/data/18_log.ipynb #a4021e51
+# %% ../../nbs/library/data/18_log.ipynb #168e8cdd
 MAX_LOG_ITEMS, MAX_LOG_ATTRIBUTES, MAX_LOG_ANSWERS = 1_000_000, 2_000, 500_000_000
 
 
@@ -44,16 +44,34 @@ class Log:
     item: np.ndarray  # int32: the place in `items`
     response: np.ndarray  # int8
     rule: Rule = Rule()  # how the file's values became the responses
+    ordered: bool = False  # whether each person's answers are in the order in which they were given
+    time: np.ndarray | None = None  # float64: seconds, if the order is a time
+    row: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))  # the place in the source, from 0
+    order: str = ""  # the column that gave the order, or "rows"
+
+    def __post_init__(self) -> None:
+        if not len(self.row):
+            object.__setattr__(self, "row", np.arange(len(self.item), dtype=np.int32))
 
     @classmethod
     def of(
-        cls, people: pd.Index, items: pd.Index, person: np.ndarray, item: np.ndarray, response: np.ndarray
+        cls,
+        people: pd.Index,
+        items: pd.Index,
+        person: np.ndarray,
+        item: np.ndarray,
+        response: np.ndarray,
+        rank: np.ndarray | None = None,  # numbers that order each person's answers
+        time: np.ndarray | None = None,  # seconds, which order them if there is no `rank`
     ) -> Self:
-        """The log of answers in any order. Each person's own order is kept."""
+        """The log of answers in any order. Each person's own order is kept between equal ranks."""
         check_log_size(len(person), len(items))
-        order = slice(None) if (person[1:] >= person[:-1]).all() else np.argsort(person, kind="stable")
+        rank = time if rank is None else rank
+        order = np.argsort(person, kind="stable") if rank is None else np.lexsort((rank, person))
         starts = np.append(0, np.cumsum(np.bincount(person, minlength=len(people))))
-        return cls(people, items, starts, item[order].astype(np.int32), response[order].astype(np.int8))
+        answers = item[order].astype(np.int32, copy=False), response[order].astype(np.int8, copy=False)
+        time = None if time is None else np.asarray(time, float)[order]
+        return cls(people, items, starts, *answers, Rule(), rank is not None, time, order.astype(np.int32))
 
     @classmethod
     def of_codes(cls, codes: np.ndarray, people: pd.Index, items: pd.Index) -> Self:
@@ -73,7 +91,7 @@ class Log:
     @property
     def coding(self) -> Coding:
         """What a model keeps of the reading, to repeat it."""
-        return Coding(dict.fromkeys(map(str, self.items), self.rule))
+        return Coding(dict.fromkeys(map(str, self.items), self.rule), order=self.order)
 
     def __len__(self) -> int:
         return len(self.people)
@@ -89,13 +107,16 @@ class Log:
         lengths = np.diff(self.starts)[chosen]
         starts = np.append(0, np.cumsum(lengths))
         kept = np.arange(starts[-1]) + np.repeat(self.starts[chosen] - starts[:-1], lengths)
-        return replace(
-            self,
-            people=self.people[chosen],
-            starts=starts,
-            item=self.item[kept],
-            response=self.response[kept],
-        )
+        return self._with_answers(kept, self.people[chosen], starts)
+
+    def where(self, kept: np.ndarray) -> Self:
+        """The log of the same people, with only the answers in the mask `kept`."""
+        return self._with_answers(kept, self.people, np.append(0, np.cumsum(kept))[self.starts])
+
+    def _with_answers(self, kept: np.ndarray, people: pd.Index, starts: np.ndarray) -> Self:
+        parts = {name: getattr(self, name) for name in ("item", "response", "time", "row")}
+        parts = {name: part[kept] for name, part in parts.items() if part is not None}
+        return replace(self, people=people, starts=starts, **parts)
 
     def with_items(self, items: pd.Index) -> Self:
         """The same answers, with their items numbered as in `items`."""
@@ -119,10 +140,11 @@ class Log:
         return (answered @ csr_array(q.to_numpy(bool))).toarray()
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each answer, with its person, its item and the response."""
+        """A row for each answer, with its person, its item, the response and any time in seconds."""
         labels = {"person": (self.person, self.people), "item": (self.item, self.items)}
         columns = {name: pd.Categorical.from_codes(*parts) for name, parts in labels.items()}
-        return pd.DataFrame(columns | {"response": self.response})
+        time = {} if self.time is None else {"time": self.time}
+        return pd.DataFrame(columns | {"response": self.response} | time)
 
 
 def find_items(names: pd.Index, items: pd.Index) -> np.ndarray:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['titles_of', 'looks_like_a_log', 'read_log', 'columns_by_person']
 
-# %% ../../nbs/library/files/74_logs.ipynb #820323a9
+# %% ../../nbs/library/files/74_logs.ipynb #5f5a77cd
 import bz2
 import gzip
 import io
@@ -28,14 +28,15 @@ from ..data.log import Log, check_log_size
 from ..data.names import ITEM_TITLE, PERSON_TITLE, ReadingNote, list_names, name_key, name_keys
 from ..data.notes import warn
 from ..data.responses import from_records
-from .columns import Listed, as_list, warn_of_twins
+from .columns import Listed, as_list, find_column, warn_of_twins
 from .long import long_columns
 from .messages import Source, naming, option
 from .parquet import parquet_files
 from .partitions import columns_of, is_dask, is_partitioned
-from .repeats import ORDER_TITLE, TIME_TITLE
+from .repeats import time_column
 from .tables import BINARY_WORDS, MISSING_WORDS, from_frame, parse_number
 from .text import find_delimiter, find_encoding
+from .times import in_seconds, read_times, readings
 
 # %% ../../nbs/library/files/74_logs.ipynb #249151c2
 _ROWS = 500_000
@@ -131,7 +132,7 @@ def _parts(
         except pd.errors.EmptyDataError:
             return
 
-# %% ../../nbs/library/files/74_logs.ipynb #871f7520
+# %% ../../nbs/library/files/74_logs.ipynb #1f79e76d
 def _tidy(label: Hashable) -> Hashable:
     return unicodedata.normalize("NFC", label.strip()) if isinstance(label, str) else label
 
@@ -195,18 +196,50 @@ def _answers(part: pd.DataFrame) -> pd.DataFrame:
     return part.drop(rows.index[spare]) if spare.any() else part
 
 
-def _one_attempt(log: Log, keep: str, titles: pd.Index) -> Log:
-    pairs = pd.Index(log.person.astype(np.int64) * len(log.items) + log.item)
-    kept = ~pairs.duplicated(keep=keep)
-    times = [name for name in titles if any(t.fullmatch(name_key(name)) for t in (ORDER_TITLE, TIME_TITLE))]
-    if times and not kept.all():
-        warn(
-            f"The {keep} attempt is the {keep} row of the log, whatever {list_names(times)} says. If the "
-            "rows are not in the order of time, sort them."
-        )
-    return replace(
-        Log.of(log.people, log.items, log.person[kept], log.item[kept], log.response[kept]), rule=log.rule
-    )
+def _one_attempt(log: Log, keep: str, rank: np.ndarray | None) -> Log:
+    "`log` with each person's first or last answer to an item, by `rank` or else as they stand."
+    order = np.arange(log.n_answers) if rank is None else np.argsort(rank, kind="stable")
+    pairs, kept = log.person.astype(np.int64) * len(log.items) + log.item, np.empty(log.n_answers, bool)
+    kept[order] = ~pd.Index(pairs[order]).duplicated(keep=keep)
+    return log.where(kept)
+
+# %% ../../nbs/library/files/74_logs.ipynb #834df626
+class _Clock:
+    "The column that orders a log. It is `guessed` if the user did not name it."
+
+    def __init__(self, title: str, guessed: bool) -> None:
+        self.title, self.guessed, self.dated, self.parts = title, guessed, False, list[np.ndarray]()
+
+    def add(self, column: pd.Series) -> None:
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        times, dated = read_times(np.asarray(values) if column.dtype == "category" else values)
+        self.dated |= dated and not np.isnan(times).all()
+        self.parts.append(times[:, codes])
+
+    def finish(self, given: np.ndarray, person: np.ndarray, row: np.ndarray) -> np.ndarray | None:
+        "Numbers that order the rows in the mask `given`, whose people and places follow."
+        times, self.parts = readings(np.concatenate(self.parts, axis=1)[:, given]), []
+        fault = ""
+        if np.isnan(times[0]).any():
+            fault = f"has no time or number in row {row[np.isnan(times[0]).argmax()] + 1:,}"
+        elif len(times) > 1 and not np.array_equal(*(np.lexsort((time, person)) for time in times)):
+            fault = "could have the day or the month first (write dates as in 2026-04-30)"
+        if not fault:
+            return min(times, key=lambda time: np.ptp(time) if len(time) else 0)
+        fault = f"Column {self.title!r} {fault}, so it cannot order the answers."
+        if not self.guessed:
+            raise ValueError(f"{fault} Name another, or use {option('order', 'rows')} if they are in order.")
+        warn(f"{fault} Repeats were taken in the order of the rows.")
+        return None
+
+
+def _order_column(part: pd.DataFrame, order: str | int | bool | None, guess: bool) -> int | None:
+    names = list(map(str, part.columns))
+    if order is None:
+        return time_column(from_frame(part.head(50).reset_index(drop=True))) if guess else None
+    if isinstance(order, bool) or order == "rows" and "rows" not in names:
+        return None
+    return find_column(names, order, "order")
 
 # %% ../../nbs/library/files/74_logs.ipynb #aae3a261
 def titles_of(source: Source, delimiter: str | None = None, encoding: str | None = None) -> pd.Index:
@@ -224,11 +257,12 @@ def looks_like_a_log(source: Source, delimiter: str | None = None, encoding: str
     except (ValueError, OSError, ImportError):
         return False
 
-# %% ../../nbs/library/files/74_logs.ipynb #aaf21095
+# %% ../../nbs/library/files/74_logs.ipynb #912ba63c
 def read_log(
     source: Source,
     *,
     long: Listed = None,
+    order: str | int | bool | None = None,
     repeats: str | None = None,
     cut: float | None = None,
     missing: Listed = None,
@@ -243,8 +277,11 @@ def read_log(
         A row for each answer, in CSV (also compressed), Parquet, a folder of Parquet files or Dask.
     long : three columns, optional
         The person, the item and the response. By default they are found by their titles.
+    order : column or "rows", optional
+        The column of times or numbers that orders each person's answers; or "rows", if the rows are in
+        order already. False takes no notice of any times.
     repeats : "first" or "last", optional
-        Which row counts if a person answered an item again. By default every attempt does.
+        Which attempt counts if a person answered an item again. By default every attempt does.
     cut : float, optional
         The lowest response that counts as right.
     missing : values, optional
@@ -255,7 +292,8 @@ def read_log(
     Returns
     -------
     Log
-        It has `people`, `items`, `n_answers` and `to_frame()`.
+        It has `people`, `items`, `n_answers` and `to_frame()`. `ordered` says whether the order is known,
+        `time` has each answer's seconds if that order is a time, and `row` its place in the source.
 
     Examples
     --------
@@ -267,13 +305,19 @@ def read_log(
     if cut is not None and (isinstance(cut, bool) or not isinstance(cut, Real)):
         raise ValueError(f"cut must be a number; got {cut!r}.")
     labels, responses, n_rows = (_Labels("person"), _Labels("item")), [], 0
-    absent = set(map(name_key, as_list(missing)))
-    columns: list[int] | None = None
+    absent, rows, n_read = set(map(name_key, as_list(missing))), [], 0
+    columns, clock = list[int](), None
     with naming(source):
         for part in _parts(source, delimiter, encoding):
-            titles = part.columns
-            columns = columns or _find_columns(part, True if long is None else long)
-            if len(part := _answers(part.iloc[:, columns or []].reset_index(drop=True))):
+            if not columns:
+                columns = _find_columns(part, True if long is None else long) or []
+                if (j := _order_column(part, order, repeats is not None)) is not None:
+                    columns, clock = [*columns, j], _Clock(str(part.columns[j]), order is None)
+            part = part.iloc[:, columns].set_axis(pd.RangeIndex(n_read, n_read := n_read + len(part)))
+            if len(part := _answers(part)):
+                rows.append(part.index.to_numpy(np.int32))
+                if clock:
+                    clock.add(part.iloc[:, 3])
                 for j, own in enumerate(labels):
                     own.add(part.iloc[:, j], n_rows)
                 codes, values = pd.factorize(part.iloc[:, 2])
@@ -299,14 +343,23 @@ def read_log(
                 ReadingNote,
             )
             person, item, response = person[given], item[given], response[given]
-        log = Log.of(people, items, person, item, response)
-    log = replace(log, rule=Rule(cut=None if cut is None else float(cut), missing=tuple(sorted(absent))))
+        row = np.concatenate(rows)[given]
+        rank = clock.finish(given, person, row) if clock else None
+        if clock and rank is not None and not clock.guessed:
+            time = rank if clock.dated else in_seconds(rank, clock.title)
+            log = replace(Log.of(people, items, person, item, response, rank, time), order=clock.title)
+        else:
+            log = Log.of(people, items, person, item, response)
+            log = replace(log, ordered=True, order="rows") if order else log
+    rank = None if rank is None or log.ordered else rank[log.row]
+    rule = Rule(cut=None if cut is None else float(cut), missing=tuple(sorted(absent)))
+    log = replace(log, rule=rule, row=row[log.row])
     if repeats is not None:
-        return _one_attempt(log, repeats, titles)
-    if log.has_repeats():
+        return _one_attempt(log, repeats, rank)
+    if not log.ordered and log.has_repeats():
         warn(
             "Some people answered an item more than once, and every attempt counts as an answer of its own. "
-            f"If they saw the solution in between, keep the first row with {option('repeats', 'first')}.",
+            f"If they saw the solution in between, keep the first with {option('repeats', 'first')}.",
             ReadingNote,
         )
     return log

@@ -190,7 +190,7 @@ def recode(y: Tabular | Responses, coding: Coding) -> Tabular | Responses:
     # These are codes now, and the model has the record of how they are made.
     return Coding({}).mark(y.copy(deep=False)) if given is None and isinstance(y, pd.DataFrame) else y
 
-# %% ../../nbs/library/files/62_rescoring.ipynb #8fe9ea52
+# %% ../../nbs/library/files/62_rescoring.ipynb #16c854e2
 def coding_of(model: Any) -> Coding:
     "The coding that a fitted `model` lends to the reading of new answers."
     coding, steps = getattr(model, "coding_", None) or Coding({}), getattr(model, "steps_", None)
@@ -213,7 +213,7 @@ def log_options(like: Coding | None) -> dict[str, Any] | None:
     rule, *others = {replace(rule, ordinal=False) for rule in like.rules.values()} if like else [Rule()]
     if not all(each.agrees(Rule(cut=rule.cut)) for each in (rule, *others)):
         return None
-    options = {"cut": rule.cut, "missing": rule.missing or None}
+    options = {"cut": rule.cut, "missing": rule.missing or None, "order": like and like.order or None}
     return {name: value for name, value in options.items() if value is not None}
 
 # %% ../../nbs/library/files/62_rescoring.ipynb #8737d294
