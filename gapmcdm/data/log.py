@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from .coding import Coding, Rule
 from .names import list_names, name_keys
 
-# %% ../../nbs/library/data/18_log.ipynb #168e8cdd
+# %% ../../nbs/library/data/18_log.ipynb #a25ba52e
 MAX_LOG_ITEMS, MAX_LOG_ATTRIBUTES, MAX_LOG_ANSWERS = 1_000_000, 2_000, 500_000_000
 
 
@@ -33,7 +33,7 @@ def check_log_size(n_answers: int, n_items: int) -> None:
             "items, and not of attempts? If so, merge the items that come from one template."
         )
 
-
+# %% ../../nbs/library/data/18_log.ipynb #ca1d9209
 @dataclass(frozen=True, eq=False, repr=False)
 class Log:
     """Answers in long form. Person `i` has those from `starts[i]` to `starts[i + 1]`."""
@@ -146,7 +146,7 @@ class Log:
         time = {} if self.time is None else {"time": self.time}
         return pd.DataFrame(columns | {"response": self.response} | time)
 
-
+# %% ../../nbs/library/data/18_log.ipynb #e39e3991
 def find_items(names: pd.Index, items: pd.Index) -> np.ndarray:
     "The place of each of `names` among a model's `items`."
     places = items.get_indexer(names)
