@@ -35,6 +35,7 @@ website:
           - guide/17_saving.ipynb
           - guide/18_command_line.ipynb
           - guide/19_own_model.ipynb
+          - guide/23_hierarchies.ipynb
       - section: 'Reference'
         contents:
           - guide/90_reference.ipynb
@@ -65,6 +66,7 @@ website:
               - library/data/18_log.ipynb
               - library/data/20_responses.ipynb
               - library/data/30_qmatrix.ipynb
+              - library/data/32_hierarchy.ipynb
               - library/data/35_people.ipynb
               - library/data/40_weights.ipynb
               - library/data/45_background.ipynb
@@ -172,6 +174,7 @@ website:
                   - library/engine/fitting/65_smoothing.ipynb
               - section: 'classical'
                 contents:
+                  - library/engine/classical/05_classes.ipynb
                   - library/engine/classical/10_em.ipynb
                   - library/engine/classical/20_groups.ipynb
               - section: 'uncertainty'

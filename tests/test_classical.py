@@ -8,7 +8,8 @@ import pytest
 from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
-from gapmcdm.engine.classical.em import _isotonic, _steps_up
+from gapmcdm.engine.classical.classes import Patterns, class_profiles
+from gapmcdm.engine.classical.em import _isotonic
 from gapmcdm.estimators.cdm import CDM
 
 RULES = ["dina", "dino", "additive", "gdina"]
@@ -102,7 +103,7 @@ def test_monotone_holds_against_a_reversed_item(rule):
 def test_isotonic_regression_maximises_the_binomial_likelihood():
     rng = np.random.default_rng(0)
     observed, counts = rng.uniform(0.1, 0.9, 8), rng.uniform(0.01, 1, 8)
-    lesser, greater = _steps_up(8)
+    lesser, greater, _ = gains = Patterns.of(class_profiles(3)).gains()
     best = minimize(
         lambda p: -counts @ (observed * np.log(p) + (1 - observed) * np.log1p(-p)),
         np.full(8, 0.5),
@@ -110,7 +111,7 @@ def test_isotonic_regression_maximises_the_binomial_likelihood():
         constraints={"type": "ineq", "fun": lambda p: p[greater] - p[lesser]},
         tol=1e-13,
     )
-    assert np.allclose(_isotonic(observed, counts), best.x, atol=1e-5)
+    assert np.allclose(_isotonic(observed, counts, gains), best.x, atol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore::gapmcdm.DataWarning")

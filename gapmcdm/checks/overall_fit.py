@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OverallFit', 'overall_fit']
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #ac6f1f41
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #8d205e10
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -22,6 +22,7 @@ from .examined import Examined, PairMoments, Simulated, examine, simulate_people
 from .residuals import FEWEST, hats, item_moments, step_chances
 from ..data.arguments import as_seed
 from ..data.sample import AboutPeople, Sample, about_people
+from ..engine.classical.classes import pattern_keys
 from ..engine.runtime.threads import single_threaded_blas
 from ..estimators.protocol import FittedModel, Seed, TableLike, uses_engine
 from ..estimators.summary import Summary
@@ -96,7 +97,7 @@ def _item_changes(model: FittedModel, item: int, u: np.ndarray, chances: np.ndar
     real = values > 1e-5 * values[-1]
     return functions @ (vectors[:, real] / np.sqrt(values[real])).astype(np.float32)
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #f1c64e6a
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #19f314a8
 _MOST_PARTS = 20  # of the groups, and of the covariates
 
 
@@ -107,7 +108,7 @@ def _population_changes(
     j, k = pairs.first, pairs.second
     of_j, of_k = shift[j, k], shift[k, j]  # the means of `centred` among those who answered both
     if model.score_scale.binary:
-        _, first, counts = np.unique(u @ 2 ** np.arange(u.shape[1]), return_index=True, return_counts=True)
+        _, first, counts = np.unique(pattern_keys(u), return_index=True, return_counts=True)
         products, shares = (centred[first][:, j] - of_j) * (centred[first][:, k] - of_k), counts / len(u)
         return (products - shares @ products).T * np.sqrt(shares)
     z = ndtri(u.clip(1e-6, 1 - 1e-6))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ALPHA', 'step_chances', 'item_moments', 'Block', 'residual_blocks', 'simulate_like', 'ratio', 'hats']
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #cd3e25e0
+# %% ../../nbs/library/checks/36_residuals.ipynb #9ceeb3af
 from collections.abc import Iterator
 from typing import NamedTuple, cast
 
@@ -14,6 +14,7 @@ import numpy as np
 from .examined import FEWEST as FEWEST
 from .examined import draw_mastery
 from ..data.background import Background
+from ..estimators.expected import n_classes
 from ..estimators.protocol import FittedModel, GroupedModel
 from ..model.steps import Steps
 
@@ -45,7 +46,7 @@ def item_moments(steps: Steps, chances: np.ndarray) -> tuple[np.ndarray, np.ndar
     square = steps.by_item(reached * (2 * steps.level - 1)) / steps.n_steps / steps.n_steps
     return mean, np.maximum(square - mean**2, 0)
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #ec7bdef9
+# %% ../../nbs/library/checks/36_residuals.ipynb #281aa6ad
 class Block(NamedTuple):
     """Some people at their draws. `residual` and `variance` are zero where there is no answer."""
 
@@ -63,7 +64,7 @@ def residual_blocks(
     model: FittedModel, codes: np.ndarray, rng: np.random.Generator, background: Background | None = None
 ) -> Iterator[Block]:
     steps = model.steps_
-    width = max(_DRAWS * len(steps.item), 2 ** len(model.attributes_) * model.score_scale.binary)
+    width = max(_DRAWS * len(steps.item), n_classes(model))
     size = int(np.clip(2**19 // width, 8, 256))
     for start in range(0, len(codes), size):
         rows, seed = slice(start, start + size), int(rng.integers(2**31))

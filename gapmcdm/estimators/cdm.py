@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CDM']
 
-# %% ../../nbs/library/estimators/88_cdm.ipynb #ac0dd880
+# %% ../../nbs/library/estimators/88_cdm.ipynb #7bbcb54f
 from numbers import Real
 from typing import Any
 
@@ -14,9 +14,11 @@ import pandas as pd
 
 from ..data.arguments import as_count
 from ..data.background import Background
+from ..data.hierarchy import Hierarchy, Pairs, read_hierarchy
 from ..data.people import PerPerson
 from ..data.sample import Sample
-from ..engine.classical.em import CLASSICAL_RULES, EMStep, accelerate, cell_table
+from ..engine.classical.classes import class_profiles
+from ..engine.classical.em import CLASSICAL_RULES, EMStep, Task, accelerate, cell_table, item_cells
 from ..engine.classical.groups import class_features, fit_groups
 from ..engine.runtime.progress import progress_bar
 from ..engine.runtime.threads import single_threaded_blas, thread_count
@@ -26,7 +28,7 @@ from .classes import ClassBackend, Classes, read_classes
 from .preparing import Prepared
 from .protocol import PROBABILITY, Seed, TableLike
 
-# %% ../../nbs/library/estimators/88_cdm.ipynb #7c003ba2
+# %% ../../nbs/library/estimators/88_cdm.ipynb #0408a1ed
 def _refuse(covariates: PerPerson | None) -> None:
     if covariates is not None:
         raise ValueError(
@@ -35,15 +37,20 @@ def _refuse(covariates: PerPerson | None) -> None:
         )
 
 
+def _classes(self: "CDM") -> tuple[Pairs, np.ndarray]:
+    """The hierarchy, and the classes that it permits."""
+    hierarchy = read_hierarchy(self.hierarchy, self.attributes_)
+    return hierarchy, class_profiles(len(self.attributes_), hierarchy, len(self.items_))
+
+
 def _check(self: "CDM", sample: Sample) -> list[str]:
     _refuse(sample.covariates)
-    q = self.q_.to_numpy()
+    q, profiles = self.q_.to_numpy(), _classes(self)[1]
     if self.predictors_:
-        cell_table(q, "dina")  # each of these refuses a model that is too large
-        class_features(q.shape[1], len(self.predictors_.groups))
-    needs = q.sum(axis=1)
-    of_items = int({"additive": needs + 1, "gdina": 2**needs}.get(str(self.rule), 2 * (needs > 0)).sum())
-    n_parameters, size = of_items + 2 ** q.shape[1] - 1, sample.counts[sample.answered].sum()
+        class_features(profiles, len(self.predictors_.groups))  # it refuses too many groups
+    cells = item_cells(q, profiles, self.rule)
+    of_items = sum(item.has.shape[1] + 1 if self.rule == "additive" else len(item.has) for item in cells)
+    n_parameters, size = of_items + len(profiles) - 1, sample.counts[sample.answered].sum()
     if size >= max(50, 2 * of_items, n_parameters):
         return []
     return [
@@ -60,8 +67,11 @@ def _estimate(self: "CDM", prepared: Prepared) -> tuple[Backend, Outcome]:
     if self.monotone not in (True, False):
         raise ValueError(f"monotone must be True or False; got {self.monotone!r}.")
     counts, q = prepared.sample.counts.copy(), self.q_.to_numpy(copy=True)
-    task = prepared.sample.codes, counts, q, self.rule, self.monotone, thread_count(self.n_jobs)
-    em, rng = EMStep(*task), np.random.default_rng(self.seed_)
+    hierarchy, profiles = _classes(self)
+    task = Task(
+        prepared.sample.codes, counts, q, profiles, self.rule, self.monotone, thread_count(self.n_jobs)
+    )
+    em, rng = EMStep(task), np.random.default_rng(self.seed_)
     with progress_bar(None, "EM steps", self.progress) as bar, single_threaded_blas():
 
         def step(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -74,20 +84,24 @@ def _estimate(self: "CDM", prepared: Prepared) -> tuple[Backend, Outcome]:
         values = {count: value * counts.sum() for count, value in best.values.items()}
         if prepared.background is not None:
             chances, shares, groups, later, converged = fit_groups(
-                *task, prepared.background, best.point, max_iter, self.tol, bar.update
+                task, prepared.background, best.point, max_iter, self.tol, bar.update
             )
             values |= {max(best.values) + count: value for count, value in later.items()}
-    fit = Classes.of(q, self.rule, bool(self.monotone), chances, shares)
+    cells = cell_table(item_cells(q, profiles, self.rule))[0]
+    fit = Classes(self.rule, bool(self.monotone), chances, cells, shares, profiles, hierarchy)
     trace = pd.Series(values, name="log_likelihood").rename_axis("iteration").to_frame()
     return ClassBackend(specification(self), fit, groups), Outcome(converged, max(values), trace)
 
-# %% ../../nbs/library/estimators/88_cdm.ipynb #dd60058a
+# %% ../../nbs/library/estimators/88_cdm.ipynb #a02c9658
 class CDM(DiagnosisModel):
     """A classical cognitive diagnosis model, in which each attribute is mastered or not.
 
     Besides the attributes of every model, a fit has `aic_`, `bic_`, `n_parameters_`, `class_probabilities_`
     (labelled like "101", in the order of the attributes), `prevalence_` (the share who master each one),
     `guessing_` (the chance of a 1 with none of an item's attributes) and `slipping_` (of a 0 with all).
+
+    With a `hierarchy`, such as `[("add", "multiply")]` or `"add > multiply > divide"`, only those classes
+    exist in which every mastered attribute has its prerequisites. `hierarchy_` lists the pairs.
 
     `fit(y, group=...)` gives each group its own `group_class_probabilities_`, and `group_means_` is then the
     prevalence in each. `n_parameters_` counts the groups' shares by their effective number.
@@ -97,9 +111,10 @@ class CDM(DiagnosisModel):
 
     def __init__(
         self,
-        q: TableLike | None = None,  # items x attributes, at most 15 attributes
+        q: TableLike | None = None,  # items x attributes, at most 15 unless a hierarchy leaves fewer classes
         *,
         rule: str = "gdina",  # or "dina", "dino", "additive"
+        hierarchy: Hierarchy | None = None,  # pairs of (prerequisite, skill)
         monotone: bool = False,  # whether gaining an attribute may never lower a chance of success
         n_starts: int = 1,  # the first start is fixed and the others are random; the best fit is kept
         max_iter: int = 10_000,  # the most EM steps from each start
@@ -110,6 +125,7 @@ class CDM(DiagnosisModel):
     ) -> None:
         self.q = q
         self.rule = rule
+        self.hierarchy = hierarchy
         self.monotone = monotone
         self.n_starts = n_starts
         self.max_iter = max_iter
@@ -139,8 +155,10 @@ class CDM(DiagnosisModel):
         return ClassBackend.name, "mastery is all or nothing"
 
     def _notes(self) -> dict[str, str]:
+        pairs = ", ".join(f"{first} before {second}" for first, second in self.hierarchy_)
         return {
             "Rule": CLASSICAL_RULES[self.rule_] + ", monotone" * self._backend.fit.monotone,
+            **({"Hierarchy": f"{pairs} ({len(self.class_probabilities_):,} classes)"} if pairs else {}),
             "Parameters": f"{self.n_parameters_:,}",
             "AIC": f"{self.aic_:,.2f}",
             "BIC": f"{self.bic_:,.2f}",

@@ -5,23 +5,26 @@
 # %% auto #0
 __all__ = ['Classes', 'ClassBackend', 'read_classes']
 
-# %% ../../nbs/library/estimators/52_classes.ipynb #1ff8f716
+# %% ../../nbs/library/estimators/52_classes.ipynb #77a8067f
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
 from ..data.background import Background, Predictors
+from ..data.hierarchy import Pairs, read_hierarchy
 from ..data.sample import Sample
+from ..engine.classical.classes import Patterns, class_profiles, item_patterns
 from gapmcdm.engine.classical.em import (
     EDGE,
     answer_features,
     cell_table,
     class_coefficients,
     class_posterior,
-    class_profiles,
+    item_cells,
     map_blocks,
     people_blocks,
 )
@@ -33,7 +36,7 @@ from .backend import Specification, pick, pick_each
 from .format import read_array
 from .protocol import Information, Structure
 
-# %% ../../nbs/library/estimators/52_classes.ipynb #9cc54083
+# %% ../../nbs/library/estimators/52_classes.ipynb #6e44ea08
 class Classes(NamedTuple):
     """The `chances` of each cell, the `cells` of each item and class, and the classes with their `shares`."""
 
@@ -43,10 +46,7 @@ class Classes(NamedTuple):
     cells: np.ndarray
     shares: np.ndarray
     profiles: np.ndarray
-
-    @classmethod
-    def of(cls, q: np.ndarray, rule: str, monotone: bool, chances: np.ndarray, shares: np.ndarray) -> Self:
-        return cls(rule, monotone, chances, cell_table(q, rule)[0], shares, class_profiles(q.shape[1]))
+    hierarchy: Pairs
 
     def posterior(self, codes: np.ndarray, priors: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The probabilities of the classes, (people, classes), and the log-likelihoods."""
@@ -56,20 +56,36 @@ class Classes(NamedTuple):
         posterior, log_likelihood = class_posterior(coefficients, answer_features(codes, True).astype(float))
         return posterior.T, log_likelihood
 
-    def irf(self, u: np.ndarray) -> np.ndarray:
-        if ((u == 0) | (u == 1)).all():
-            return self.chances[self.cells[:, u.astype(np.int64) @ 2 ** np.arange(u.shape[1])].T]
-        table, result = self.chances[self.cells].T, np.empty((len(u), len(self.cells)))
-        for rows in people_blocks(len(u), *table.shape):
-            membership = np.ones((len(u[rows]), 1))
-            for column in u[rows].T[:, :, None]:
-                membership = np.hstack([membership * (1 - column), membership * column])
-            result[rows] = membership @ table
+    def _by_pattern(self, items: np.ndarray, patterns: Patterns) -> np.ndarray:
+        """The chances of `items` that see these `patterns`: (patterns, items)."""
+        return self.chances[self.cells[np.ix_(items, np.unique(patterns.of_class, return_index=True)[1])]].T
+
+    def _kinds(self, q: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, Patterns]]:
+        """For each distinct row of `q`: its items, its attributes and its patterns."""
+        rows, kind = np.unique(q, axis=0, return_inverse=True)
+        for n, patterns in enumerate(item_patterns(rows, self.profiles)):
+            yield np.flatnonzero(kind == n), np.flatnonzero(rows[n]), patterns
+
+    def irf(self, u: np.ndarray, q: np.ndarray) -> np.ndarray:
+        classes = Patterns(self.profiles, np.arange(len(self.profiles)))
+        if ((u == 0) | (u == 1)).all() and (found := classes.find(u)).min(initial=0) >= 0:
+            return self.chances[self.cells[:, found].T]
+        result = np.empty((len(u), len(q)))
+        for items, own, patterns in self._kinds(q):
+            table = self._by_pattern(items, patterns)
+            for rows in people_blocks(len(u), *table.shape):
+                result[rows, items] = patterns.membership(u[rows, own].astype(float)) @ table
         return result
 
     def weights(self, q: np.ndarray) -> np.ndarray:
-        effects = np.abs(self.chances[self.cells] @ (2 * self.profiles - 1)) / len(self.profiles)
-        effects = (effects + 1e-12) * q
+        effects = np.zeros(q.shape)
+        for items, own, patterns in self._kinds(q):
+            table, (lesser, greater, attribute) = self._by_pattern(items, patterns), patterns.gains()
+            for place, k in enumerate(own):
+                gained = attribute == place
+                effects[items, k] = (
+                    np.abs((table[greater[gained]] - table[lesser[gained]]).mean(axis=0)) + 2e-12
+                )
         return effects / effects.sum(axis=1, keepdims=True)
 
     def correlation(self) -> np.ndarray:
@@ -103,7 +119,7 @@ def _information(fit: Classes, q: pd.DataFrame, codes: np.ndarray, counts: np.nd
     quantities = dict(zip(labels, np.split(block_diag(*blocks, classes.T), ends), strict=True))
     return Information(spectrum(matrix, room), quantities)
 
-# %% ../../nbs/library/estimators/52_classes.ipynb #c7fee383
+# %% ../../nbs/library/estimators/52_classes.ipynb #4a35856d
 @dataclass(frozen=True, eq=False)
 class ClassBackend:
     """A fitted classical model, and the class shares of its `groups`."""
@@ -151,7 +167,7 @@ class ClassBackend:
         return self._expect(codes, self.fit.chances[self.fit.cells].T, background)[0]
 
     def step_probabilities(self, u: np.ndarray) -> np.ndarray:
-        return self.fit.irf(u)
+        return self.fit.irf(u, self.test.q.to_numpy())
 
     def draw_population(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self.fit.profiles[rng.choice(len(self.fit.shares), n, p=self.fit.shares)].astype(np.float64)
@@ -170,7 +186,7 @@ class ClassBackend:
             return pick_each(self.draw_posterior, codes, n, seed, background)
         rng, draws = np.random.default_rng(seed), np.empty((len(codes), n, self.test.q.shape[1]))
         for draw in range(n):
-            groups = self.groups.draw(rng)
+            groups = self.groups.draw(self.fit.profiles, rng)
             for rows in people_blocks(len(codes), len(self.fit.shares), codes.shape[1]):
                 draws[rows, draw] = pick(
                     *self._points(codes[rows], groups.priors(background.group[rows])), rng
@@ -187,13 +203,14 @@ class ClassBackend:
 
     def results(self) -> dict[str, Any]:
         fit, (items, names), groups = self.fit, self.test.q.axes, self.test.predictors.groups
-        labels = pd.Index([f"{n:0{len(names)}b}"[::-1] for n in range(len(fit.shares))], name="class")
+        labels = pd.Index(["".join(map(str, profile)) for profile in fit.profiles.tolist()], name="class")
         shares, more = (
             (fit.shares[None], 0) if self.groups is None else (self.groups.shares, self.groups.n_parameters)
         )
         means = pd.DataFrame((shares @ fit.profiles).clip(0, 1), groups, names)
         return {
             "rule_": fit.rule,
+            "hierarchy_": [(names[first], names[second]) for first, second in fit.hierarchy],
             "weights_": self.test.by_item(fit.weights(self.test.q.to_numpy())),
             "correlation_": self.test.by_attribute(fit.correlation()),
             "n_parameters_": self.structure().n_parameters + round(more),
@@ -214,16 +231,20 @@ class ClassBackend:
     def state(self) -> dict[str, Any]:
         numbers = {"chances": self.fit.chances.tolist(), "shares": self.fit.shares.tolist()}
         groups = {} if self.groups is None else {"population": self.groups._asdict()}
-        return {"rule": self.fit.rule, "monotone": self.fit.monotone, **numbers, **groups}
+        hierarchy = {"hierarchy": [list(pair) for pair in self.fit.hierarchy]} if self.fit.hierarchy else {}
+        return {"rule": self.fit.rule, "monotone": self.fit.monotone, **hierarchy, **numbers, **groups}
 
-# %% ../../nbs/library/estimators/52_classes.ipynb #1b3f2b93
-def _read_groups(state: dict[str, Any] | None, predictors: Predictors, k: int) -> ClassGroups | None:
+# %% ../../nbs/library/estimators/52_classes.ipynb #5481d849
+def _read_groups(
+    state: dict[str, Any] | None, predictors: Predictors, n_classes: int, k: int
+) -> ClassGroups | None:
     if state is None and not predictors:
         return None
     if state is None or predictors.terms or not predictors:
         raise ValueError("a CDM has no covariates, and a 'population' if and only if it has groups")
     n = len(predictors.groups)
-    shares, errors = read_array(state, "shares", (n, 2**k), 1e-100, 1), read_array(state, "errors", (n, k, k))
+    shares = read_array(state, "shares", (n, n_classes), 1e-100, 1)
+    errors = read_array(state, "errors", (n, k, k))
     if np.abs(shares.sum(axis=1) - 1).max() > 1e-9 or (np.linalg.eigvalsh(errors) <= 0).any():
         raise ValueError("each group's 'shares' must sum to 1, and its 'errors' be positive definite")
     return ClassGroups(shares, errors, float(read_array(state, "n_parameters", (), 0, shares.size)))
@@ -232,10 +253,12 @@ def _read_groups(state: dict[str, Any] | None, predictors: Predictors, k: int) -
 def read_classes(test: Specification, state: dict[str, Any]) -> ClassBackend:
     """The backend whose `state` this is."""
     q = test.q.to_numpy()
-    cells, starts = cell_table(q, state["rule"])
+    hierarchy = read_hierarchy(state.get("hierarchy"), pd.RangeIndex(q.shape[1]))
+    profiles = class_profiles(q.shape[1], hierarchy, len(q))
+    cells, starts = cell_table(item_cells(q, profiles, state["rule"]))
     chances = read_array(state, "chances", (int(starts[-1]),), EDGE, 1 - EDGE)
     shares = read_array(state, "shares", (cells.shape[1],), 1e-100, 1)
     if abs(shares.sum() - 1) > 1e-9:
         raise ValueError("'shares' must sum to 1")
-    fit = Classes.of(q, state["rule"], bool(state["monotone"]), chances, shares)
-    return ClassBackend(test, fit, _read_groups(state.get("population"), test.predictors, q.shape[1]))
+    fit = Classes(state["rule"], bool(state["monotone"]), chances, cells, shares, profiles, hierarchy)
+    return ClassBackend(test, fit, _read_groups(state.get("population"), test.predictors, *profiles.shape))

@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['class_features', 'posterior_given', 'ClassGroups', 'GroupedFit', 'fit_groups']
 
-# %% ../../../nbs/library/engine/classical/20_groups.ipynb #22e2bd93
+# %% ../../../nbs/library/engine/classical/20_groups.ipynb #f491e3fe
 from collections.abc import Callable, Iterator
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -17,23 +16,27 @@ from scipy.special import softmax
 from ...data.background import Background
 from gapmcdm.engine.classical.em import (
     EMStep,
+    Task,
     accelerate,
     answer_features,
     class_coefficients,
-    class_profiles,
     map_blocks,
     people_blocks,
 )
 
-# %% ../../../nbs/library/engine/classical/20_groups.ipynb #62139da3
+# %% ../../../nbs/library/engine/classical/20_groups.ipynb #b48d2930
 _MAX_ENTRIES = 2**25
 
 
-def class_features(n_attributes: int, n_groups: int) -> tuple[np.ndarray, np.ndarray]:
+def class_features(profiles: np.ndarray, n_groups: int) -> tuple[np.ndarray, np.ndarray]:
     """The features of each class, and the kind of each feature: 0, 1 or 2."""
-    k, halves = n_attributes, class_profiles(n_attributes) - 0.5
-    sets = [s for order in range(1, 1 + (k if k <= 6 else 2)) for s in combinations(range(k), order)]
-    if n_groups > (most := _MAX_ENTRIES // (2**k * (1 + len(sets)))):
+    (n_classes, k), halves = profiles.shape, profiles - 0.5
+    without = profiles.T @ (1 - profiles) > 0  # whether some class has one attribute without the other
+    unrelated, sets = without & without.T, [[first] for first in range(k)]
+    for s in sets:  # it grows as we go
+        if len(s) == 1 or n_classes <= 64:
+            sets += [[*s, more] for more in range(s[-1] + 1, k) if unrelated[more, s].all()]
+    if n_groups > (most := _MAX_ENTRIES // (n_classes * (1 + len(sets)))):
         raise ValueError(
             f"With {k} attributes a classical model takes at most {most:,} groups, and there are "
             f"{n_groups:,}. Merge some groups or attributes, or use PMCDM or GaPMCDM."
@@ -53,22 +56,14 @@ def posterior_given(
     total = joint.sum(axis=1, keepdims=True)
     return joint / total, (peak + np.log(total))[:, 0]
 
-# %% ../../../nbs/library/engine/classical/20_groups.ipynb #7c988324
+# %% ../../../nbs/library/engine/classical/20_groups.ipynb #3015d62b
 class _GroupedStep(EMStep):
     """One EM step, as a map on the point of `EMStep` followed by the groups' coefficients."""
 
-    def __init__(
-        self,
-        codes: np.ndarray,
-        weights: np.ndarray,
-        q: np.ndarray,
-        rule: str,
-        monotone: bool,
-        threads: int,
-        background: Background,
-    ) -> None:
-        features, self.kinds = class_features(q.shape[1], background.n_groups)
-        super().__init__(codes, weights, q, rule, monotone, threads)
+    def __init__(self, task: Task, background: Background) -> None:
+        features, self.kinds = class_features(task.profiles, background.n_groups)
+        super().__init__(task)
+        codes, weights, threads = task.codes, task.weights, task.threads
         self.n_shared, used = len(self.start(None)), (weights > 0) & (codes.max(axis=1) >= 0)
         self.codes, self.weights, self.background = codes[used], weights[used], background.rows(used)
         merging = csr_array((1 / self.sizes[self.kind], (self.kind, np.arange(len(self.kind)))))
@@ -125,7 +120,7 @@ class _GroupedStep(EMStep):
             total += np.stack([members @ (scores * column[:, None]) for column in scores.T], axis=1)
         return total
 
-# %% ../../../nbs/library/engine/classical/20_groups.ipynb #5b387e10
+# %% ../../../nbs/library/engine/classical/20_groups.ipynb #53118256
 class ClassGroups(NamedTuple):
     """The groups of a classical model."""
 
@@ -137,10 +132,10 @@ class ClassGroups(NamedTuple):
         """The class shares for each entry of `group`. An unseen group, -1, gets the mean of the groups."""
         return np.where(group[:, None] < 0, self.shares.mean(axis=0), self.shares[group])
 
-    def draw(self, rng: np.random.Generator) -> "ClassGroups":
+    def draw(self, profiles: np.ndarray, rng: np.random.Generator) -> "ClassGroups":
         """The same groups, with their log odds of mastery drawn from the posterior."""
         shifts = np.linalg.cholesky(self.errors) @ rng.standard_normal((*self.errors.shape[:2], 1))
-        logs = np.log(self.shares) + shifts[..., 0] @ class_profiles(self.errors.shape[1]).T
+        logs = np.log(self.shares) + shifts[..., 0] @ profiles.T
         return self._replace(shares=softmax(logs, axis=1))
 
 
@@ -158,12 +153,7 @@ def _effective(information: np.ndarray, variances: np.ndarray) -> np.ndarray:
 
 
 def fit_groups(
-    codes: np.ndarray,
-    weights: np.ndarray,
-    q: np.ndarray,
-    rule: str,
-    monotone: bool,
-    threads: int,
+    task: Task,
     background: Background,
     start: np.ndarray,
     max_iter: int,
@@ -171,7 +161,7 @@ def fit_groups(
     tick: Callable[[], object] = lambda: None,
 ) -> GroupedFit:
     """The fit with groups, from the point `start` of `EMStep`. `tick` is called at each step."""
-    em = _GroupedStep(codes, weights, q, rule, monotone, threads, background)
+    em = _GroupedStep(task, background)
     x, steps, values = np.append(start, np.zeros(background.n_groups * len(em.kinds))), 0, {}
 
     def step(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -190,7 +180,7 @@ def fit_groups(
         before, em.variances = em.variances, (squares + 1) / (numbers + 1)
         settled = np.allclose(em.variances, before, rtol=0.05)
 
-    shares, k = (em.shares(centre, b) / em.sizes)[:, em.kind], q.shape[1]
+    shares, k = (em.shares(centre, b) / em.sizes)[:, em.kind], task.q.shape[1]
     prior = em.variances[0] + em.variances[1] * np.eye(k)
     errors = np.linalg.inv(information[:, 1 : k + 1, 1 : k + 1] + np.linalg.inv(prior))
     together = np.average(shares, axis=0, weights=np.bincount(em.background.group, em.weights, len(shares)))
