@@ -106,6 +106,10 @@ KINDS = {
     "bank": Kind(lambda: gm.GaPMCDM(Q, backend="bank"), as_log=True),
     "PMCDM": Kind(lambda: gm.PMCDM(Q), lambda z: 0.05 + 0.9 * ndtr(z) @ Q.T.to_numpy()),
     "CDM": Kind(lambda: gm.CDM(Q), lambda z: 0.2 + 0.6 * (z > 0) @ Q.T.to_numpy()),
+    "hierarchy": Kind(
+        lambda: gm.CDM(Q, hierarchy=[("A1", "A2")]),
+        lambda z: 0.2 + 0.6 * (z > 0).cumprod(axis=1) @ Q.T.to_numpy(),
+    ),
     "your own": Kind(PowerModel, lambda z: ndtr(z[:, :1]) ** np.geomspace(0.4, 3, 16)),
 }
 FEATURES = {}
