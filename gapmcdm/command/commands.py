@@ -63,10 +63,11 @@ from ..files.reading import read_q
 from ..files.rescoring import coding_of
 from ..simulation import gapm_truth, paper_q
 
-# %% ../../nbs/library/command/70_commands.ipynb #1f638388
+# %% ../../nbs/library/command/70_commands.ipynb #d1fccc36
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
     "rule",
+    "hierarchy",
     "knots",
     "smoothing",
     "basis",

@@ -9,7 +9,7 @@ __all__ = ['Q_OPTIONS', 'ABOUT', 'add_reading', 'add_fitting', 'add_people']
 import argparse
 from contextlib import suppress
 
-# %% ../../nbs/library/command/30_flags.ipynb #d84cfe92
+# %% ../../nbs/library/command/30_flags.ipynb #e34dc5af
 def _number_or_name(text: str) -> int | float | list[float] | str:
     """A whole number, a number or a list of numbers if `text` is one, and otherwise `text`."""
     for read in int, float:
@@ -111,6 +111,11 @@ def add_fitting(parser: argparse.ArgumentParser) -> None:
         help="GaPMCDM (the default), PMCDM or CDM",
     )
     add("--rule", choices=["additive", "dina", "dino", "gdina"], help="the rule of a pm or classical model")
+    add(
+        "--hierarchy",
+        metavar="X",
+        help="a classical model's prerequisites, as 'add > multiply > divide, a > b'",
+    )
     add("--knots", type=_knots, metavar="X", help="a count, a list, or boundary, equal or beta")
     add("--smoothing", type=_number_or_name, metavar="X", help="a number (1), or cv to cross-validate it")
     add("--basis", choices=["linear", "ispline"], help="the form of the curves")
