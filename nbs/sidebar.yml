@@ -247,6 +247,7 @@ website:
               - library/checks/50_uncertainty.ipynb
               - library/checks/52_pooling.ipynb
               - library/checks/54_criteria.ipynb
+              - library/checks/58_entries.ipynb
               - library/checks/60_qvalidation.ipynb
               - library/checks/66_purification.ipynb
               - library/checks/68_dif_result.ipynb

@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['Names', 'wanted_attributes', 'AdaptiveTest']
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #be01b68c
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #9e1b2574
 import json
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any, Self, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from .content import Content, Limits, Places, read_blueprint, require_feasible
+from .content import Blueprint, Content, Limits, Places, read_blueprint, require_feasible
 from .decisions import PerAttribute, Standard, per_attribute
 from .policy import Goal, Policy, as_answers
 from .recording import code_of
@@ -31,7 +31,7 @@ from ..estimators.expected import describe_draws, posterior_blocks
 from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
 from ..estimators.samples import sample_for
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #4f676747
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #9e5a38d5
 Names = Hashable | Iterable[Hashable]
 
 
@@ -72,148 +72,123 @@ def _check_goal(goal: Goal) -> None:
         f"test may end without measuring {'them' if met.sum() > 1 else 'it'}. {' '.join(remedies)}"
     )
 
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #7cbb6e8a
+def _read_goal(
+    model: FittedModel,
+    attributes: Names,
+    max_sd: PerAttribute | None,
+    cut: PerAttribute | None,
+    scale: str,
+    confidence: float,
+) -> Goal:
+    if cut is None and (scale, confidence) != ("mastery", 0.9):
+        raise ValueError("scale and confidence belong to a decision. Give its cut too.")
+    return Goal(
+        model,
+        wanted_attributes(model, attributes),
+        None if max_sd is None else per_attribute(max_sd, model.attributes_, "max_sd"),
+        None if cut is None else Standard.of(model, cut, scale, confidence),
+    )
 
-class _Settings:
-    def __init__(
-        self,
-        model: FittedModel,
-        max_items: int | None = None,
-        *,
-        min_items: int = 1,
-        max_sd: PerAttribute | None = None,
-        cut: PerAttribute | None = None,
-        scale: str = "mastery",
-        confidence: float = 0.9,
-        attributes: Names = None,
-        content: Content | None = None,
-        limits: Limits | None = None,
-        exclude: Names = None,
-        randomesque: int = 1,
-        eligibility: Mapping[Any, float] | pd.Series | None = None,
-        random_state: Seed = None,
-    ) -> None:
-        require_fitted(model)
-        self.model, self._items = model, Places(model.items_.tolist(), "item")
-        usable = ~self._items.mask([] if exclude is None else exclude)
-        if not usable.any():
-            raise ValueError("exclude names every item, which leaves none to ask.")
-        if cut is None and (scale, confidence) != ("mastery", 0.9):
-            raise ValueError("scale and confidence belong to a decision. Give its cut too.")
-        goal = Goal(
-            model,
-            wanted_attributes(model, attributes),
-            None if max_sd is None else per_attribute(max_sd, model.attributes_, "max_sd"),
-            None if cut is None else Standard.of(model, cut, scale, confidence),
-        )
-        length = len(usable) if max_items is None else min(as_count(max_items, "max_items"), len(usable))
-        blueprint = read_blueprint(model, self._items, content, limits, length, fill=length < len(usable))
-        if require_feasible(blueprint, np.zeros_like(usable), usable):
-            blueprint = read_blueprint(model, self._items, content, limits, length, fill=False)
-        self._policy = Policy(
-            goal,
-            blueprint,
-            usable,
-            as_count(min_items, "min_items", high=length),
-            as_count(randomesque, "randomesque"),
-            None if eligibility is None else _read_eligibility(eligibility, self._items),
-        )
-        _check_goal(goal)
-        self._areas = [str(area) for area in limits or {}]
-        self._seed = as_seed(random_state)
-        self._given: dict[int, int] = {}  # the code of each item asked, in order; -1 for a skip
-        self._next: tuple[int, str] | None = None
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #d20820ee
-class _Asking(_Settings):
-    def _codes(self) -> np.ndarray:
-        codes = np.full((1, len(self._items.names)), -1, dtype=np.int8)
-        codes[0, list(self._given)] = list(self._given.values())
-        return codes
+def _read_content(
+    model: FittedModel,
+    items: Places,
+    max_items: int | None,
+    content: Content | None,
+    limits: Limits | None,
+    exclude: Names,
+) -> tuple[Blueprint, np.ndarray]:
+    """The blueprint, and the items that may be asked."""
+    usable = ~items.mask([] if exclude is None else exclude)
+    if not usable.any():
+        raise ValueError("exclude names every item, which leaves none to ask.")
+    length = len(usable) if max_items is None else min(as_count(max_items, "max_items"), len(usable))
+    blueprint = read_blueprint(model, items, content, limits, length, fill=length < len(usable))
+    if require_feasible(blueprint, np.zeros_like(usable), usable):
+        blueprint = read_blueprint(model, items, content, limits, length, fill=False)
+    return blueprint, usable
 
-    def _step(self) -> tuple[int, str]:
-        if self._next is None:
-            codes = self._codes()
-            asked = np.zeros(codes.shape, dtype=bool)
-            asked[0, list(self._given)] = True
-            self._next = self._policy.step(codes, asked, ~asked, [self._seed])[0]
-        return self._next
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #a18448af
+def _codes(self: "AdaptiveTest") -> np.ndarray:
+    codes = np.full((1, len(self._items.names)), -1, dtype=np.int8)
+    codes[0, list(self._given)] = list(self._given.values())
+    return codes
 
-    def next_item(self) -> Hashable | None:
-        """The item to ask, or None at the end. It stays the same until an answer is recorded."""
-        j = self._step()[0]
-        return None if j < 0 else self._items.names[j]
 
-    def record(self, item: Hashable, response: object, *, raw: bool | None = None) -> None:
-        """Take a person's response to an item.
+def _step(self: "AdaptiveTest") -> tuple[int, str]:
+    if self._next is None:
+        codes = _codes(self)
+        asked = np.zeros(codes.shape, dtype=bool)
+        asked[0, list(self._given)] = True
+        self._next = self._policy.step(codes, asked, ~asked, [self._seed])[0]
+    return self._next
 
-        Parameters
-        ----------
-        item : label
-            Usually that of `next_item`, but any item that has not been asked will do.
-        response : number, text or None
-            As in the `y` of the fit, or as the person gave it. None or NaN is a skip. An answer that is none
-            of a keyed item's options is refused.
-        raw : bool, optional
-            Whether a number is the answer as given, before any key, cut or reversal of `read_responses`.
-            It is needed only where a number could be either, and a warning then says so.
 
-        Examples
-        --------
-        >>> test.restart().record("item01", 1)
-        """
-        j = self._items.of(item)
-        if j in self._given:
-            raise ValueError(f"Item {item!r} has been recorded already. For another person, use restart().")
-        self._given[j], self._next = code_of(self.model, j, response, raw), None
+def next_item(self: "AdaptiveTest") -> Hashable | None:
+    """The item to ask, or None at the end. It stays the same until an answer is recorded."""
+    j = _step(self)[0]
+    return None if j < 0 else self._items.names[j]
 
-    def restart(self, random_state: Seed = None) -> Self:
-        """A new test with the same settings and no answers, for another person. This one is unchanged."""
-        return self._with(_seed=as_seed(random_state), _given={}, _next=None)
 
-    def __copy__(self) -> Self:
-        return self._with(_given=dict(self._given))
+def record(self: "AdaptiveTest", item: Hashable, response: object, *, raw: bool | None = None) -> None:
+    """Take a person's response to an item.
 
-    def _with(self, **changes: object) -> Self:
-        test = object.__new__(type(self))
-        test.__dict__ = vars(self) | changes
-        return test
+    Parameters
+    ----------
+    item : label
+        Usually that of `next_item`, but any item that has not been asked will do.
+    response : number, text or None
+        As in the `y` of the fit, or as the person gave it. None or NaN is a skip. An answer that is none
+        of a keyed item's options is refused.
+    raw : bool, optional
+        Whether a number is the answer as given, before any key, cut or reversal of `read_responses`.
+        It is needed only where a number could be either, and a warning then says so.
 
-    @property
-    def stop_reason(self) -> str | None:
-        """Why the test ended: "settled", "length" or "no items left". None while it goes on."""
-        return self._step()[1] or None
+    Examples
+    --------
+    >>> test.restart().record("item01", 1)
+    """
+    j = self._items.of(item)
+    if j in self._given:
+        raise ValueError(f"Item {item!r} has been recorded already. For another person, use restart().")
+    self._given[j], self._next = code_of(self.model, j, response, raw), None
 
-    @property
-    def answers(self) -> pd.Series:
-        """The responses so far, in the order asked and in the model's coding. A skip is NaN."""
-        lowest = self.model.steps_.lowest
-        values = [np.nan if code < 0 else code + int(lowest[j]) for j, code in self._given.items()]
-        answers = pd.Series(values, self.model.items_[list(self._given)], np.float64, "response")
-        return Coding({}).mark(answers)  # so that `transform` does not code them again
 
-    def posterior(self, level: float = 0.95) -> pd.DataFrame:
-        """Attributes by `mean`, `sd`, `lower` and `upper`: what `model.posterior` makes of the answers."""
-        codes, model, columns = self._codes(), self.model, ["mean", "sd", "lower", "upper"]
-        if codes.max() < 0:  # the prior, of which the model would warn
-            _, u, weights = next(posterior_blocks(model, codes))
-            mean, sd, lower, upper = describe_draws(u, weights, as_level(level))[:, 0]
-            values = np.array([mean, sd, np.minimum(lower, mean), np.maximum(upper, mean)])
-        else:
-            values = model.posterior(as_answers(model, codes), level).to_numpy().reshape(len(columns), -1)
-        return pd.DataFrame(values.T, model.attributes_, columns)
+def stop_reason(self: "AdaptiveTest") -> str | None:
+    """Why the test ended: "settled", "length" or "no items left". None while it goes on."""
+    return _step(self)[1] or None
 
-    def decisions(self) -> pd.DataFrame:
-        """Attributes by `probability` and `decision`: what `classify` makes of the answers."""
-        if (standard := self._policy.goal.standard) is None:
-            raise ValueError("This test has no cut to decide on. Make it with one, as in cut=0.6.")
-        probability = standard.probability(self.model, self._codes())
-        columns = {"probability": probability[0], "decision": standard.decide(probability, self._codes())[0]}
-        return pd.DataFrame(columns, self.model.attributes_)
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #46b992c1
+def answers(self: "AdaptiveTest") -> pd.Series:
+    """The responses so far, in the order asked and in the model's coding. A skip is NaN."""
+    lowest = self.model.steps_.lowest
+    values = [np.nan if code < 0 else code + int(lowest[j]) for j, code in self._given.items()]
+    answers = pd.Series(values, self.model.items_[list(self._given)], np.float64, "response")
+    return Coding({}).mark(answers)  # so that `transform` does not code them again
 
-    def __repr__(self) -> str:
-        return f"<AdaptiveTest: {len(self._given)} of at most {self._policy.blueprint.length} items asked>"
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #8090f1fa
+def posterior(self: "AdaptiveTest", level: float = 0.95) -> pd.DataFrame:
+    """Attributes by `mean`, `sd`, `lower` and `upper`: what `model.posterior` makes of the answers."""
+    codes, model, columns = _codes(self), self.model, ["mean", "sd", "lower", "upper"]
+    if codes.max() < 0:  # the prior, of which the model would warn
+        _, u, weights = next(posterior_blocks(model, codes))
+        mean, sd, lower, upper = describe_draws(u, weights, as_level(level))[:, 0]
+        values = np.array([mean, sd, np.minimum(lower, mean), np.maximum(upper, mean)])
+    else:
+        values = model.posterior(as_answers(model, codes), level).to_numpy().reshape(len(columns), -1)
+    return pd.DataFrame(values.T, model.attributes_, columns)
+
+
+def decisions(self: "AdaptiveTest") -> pd.DataFrame:
+    """Attributes by `probability` and `decision`: what `classify` makes of the answers."""
+    if (standard := self._policy.goal.standard) is None:
+        raise ValueError("This test has no cut to decide on. Make it with one, as in cut=0.6.")
+    probability = standard.probability(self.model, _codes(self))
+    columns = {"probability": probability[0], "decision": standard.decide(probability, _codes(self))[0]}
+    return pd.DataFrame(columns, self.model.attributes_)
+
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #42621a63
 _STATE_FORMAT = 1
 
 
@@ -247,171 +222,181 @@ def _check_model(state: dict[str, Any], model: FittedModel) -> None:
 def _plain(names: Iterable[Hashable]) -> list[str | int]:
     return [name if isinstance(name, str | int) else str(name) for name in names]
 
-
-class _Saving(_Asking):
-    def _plain_settings(self) -> dict[str, Any]:
-        policy, items = self._policy, self._items
-        goal, blueprint = policy.goal, policy.blueprint
-        found: dict[str, Any] = {"max_items": blueprint.length, "min_items": policy.min_items}
-        found |= {"randomesque": policy.randomesque, "random_state": self._seed}
-        if goal.max_sd is not None:
-            found["max_sd"] = goal.max_sd.tolist()
-        if goal.standard is not None:
-            found |= goal.standard._asdict() | {"cut": goal.standard.cut.tolist()}
-        if not goal.wanted.all():
-            found["attributes"] = _plain(self.model.attributes_[goal.wanted])
-        if not policy.usable.all():
-            found["exclude"] = _plain(items.at(~policy.usable))
-        if self._areas:
-            areas = list(enumerate(self._areas))
-            found["content"] = {area: _plain(items.at(blueprint.member[:, a])) for a, area in areas}
-            found["limits"] = {area: [int(blueprint.low[a]), int(blueprint.high[a])] for a, area in areas}
-        if policy.eligibility is not None:
-            held = policy.eligibility < 1
-            found["eligibility"] = dict(
-                zip(_plain(items.at(held)), policy.eligibility[held].tolist(), strict=True)
-            )
-        return found
-
-    def to_json(self) -> str:
-        """The settings and the answers so far, as text. It does not hold the model."""
-        names, lowest = self._items.names, self.model.steps_.lowest
-        answers = [
-            [*_plain([names[j]]), None if c < 0 else c + int(lowest[j])] for j, c in self._given.items()
-        ]
-        head = {"package": "gapmcdm", "adaptive_test": _STATE_FORMAT, "model": _fingerprint(self.model)}
-        head["population"] = _population(self.model)
-        return json.dumps(
-            head | {"settings": self._plain_settings(), "answers": answers}, separators=(",", ":")
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #ba71e17c
+def _plain_settings(self: "AdaptiveTest") -> dict[str, Any]:
+    policy, items = self._policy, self._items
+    goal, blueprint = policy.goal, policy.blueprint
+    found: dict[str, Any] = {"max_items": blueprint.length, "min_items": policy.min_items}
+    found |= {"randomesque": policy.randomesque, "random_state": self._seed}
+    if goal.max_sd is not None:
+        found["max_sd"] = goal.max_sd.tolist()
+    if goal.standard is not None:
+        found |= goal.standard._asdict() | {"cut": goal.standard.cut.tolist()}
+    if not goal.wanted.all():
+        found["attributes"] = _plain(self.model.attributes_[goal.wanted])
+    if not policy.usable.all():
+        found["exclude"] = _plain(items.at(~policy.usable))
+    if self._areas:
+        areas = list(enumerate(self._areas))
+        found["content"] = {area: _plain(items.at(blueprint.member[:, a])) for a, area in areas}
+        found["limits"] = {area: [int(blueprint.low[a]), int(blueprint.high[a])] for a, area in areas}
+    if policy.eligibility is not None:
+        held = policy.eligibility < 1
+        found["eligibility"] = dict(
+            zip(_plain(items.at(held)), policy.eligibility[held].tolist(), strict=True)
         )
+    return found
 
-    @classmethod
-    def from_json(cls, model: FittedModel, text: str | bytes) -> Self:
-        """The test that `to_json` wrote, with the `model` that it had. It goes on as that one would have."""
-        require_fitted(model)
-        try:
-            state = json.loads(text)
-            if state["adaptive_test"] != _STATE_FORMAT:
-                raise ValueError(f"its format is {state['adaptive_test']!r}, which needs a newer gapmcdm")
-            _check_model(state, model)
-            with collecting():  # what is wrong with the settings was said when the test was made
-                test = cls(model, **state["settings"])
-            for item, response in state["answers"]:
-                test.record(item, response, raw=False)
-        except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
-            cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-            raise ValueError(
-                f"Cannot continue this test: {cause}. Pass the text of to_json() unchanged."
-            ) from None
-        return test
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #84a630b6
-class _Simulating(_Saving):
-    def _people(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        u = self.model.draw_population(as_count(n, "n", high=MAX_CELLS // 10 // len(self._items.names)), rng)
-        parts = np.array_split(u, 1 + len(u) // 1000)
-        return np.vstack([self.model.draw_answers(part, rng) for part in parts]).astype(np.int8), u
+def to_json(self: "AdaptiveTest") -> str:
+    """The settings and the answers so far, as text. It does not hold the model."""
+    names, lowest = self._items.names, self.model.steps_.lowest
+    answers = [[*_plain([names[j]]), None if c < 0 else c + int(lowest[j])] for j, c in self._given.items()]
+    head = {"package": "gapmcdm", "adaptive_test": _STATE_FORMAT, "model": _fingerprint(self.model)}
+    head["population"] = _population(self.model)
+    return json.dumps(head | {"settings": _plain_settings(self), "answers": answers}, separators=(",", ":"))
 
-    @about_people
-    def simulate(
-        self,
-        y: TableLike | Sample | None = None,
-        *,
-        n: int = 1000,
-        mastery: TableLike | None = None,
-        random_state: Seed = 0,
-        **about: Unpack[AboutPeople],
-    ) -> Replay:
-        """Give the test to many people, each from the start, and report its error, length and exposure.
 
-        Parameters
-        ----------
-        y : table, optional
-            People's answers to the bank. Nobody is asked an item that they have no answer to.
-        n : int
-            Without `y`, the number of people to simulate from the model.
-        mastery : table, optional
-            The true mastery of the people in `y`, row by row. The default is their scores from all of `y`.
-        random_state : int or Generator, optional
-            The seed of the simulated people, and of the control of exposure.
-        sample_weight : array or column, optional
-            A weight for each person in `y`. The error, the mean length and the exposure are then weighted.
-        group, covariates : optional
-            They change nothing, since a test starts everybody from the same prior.
-        cluster, replicate_weights, replicate_scale : optional
-            They change nothing, since the result has no standard errors.
+def from_json(cls: type["AdaptiveTest"], model: FittedModel, text: str | bytes) -> "AdaptiveTest":
+    """The test that `to_json` wrote, with the `model` that it had. It goes on as that one would have."""
+    require_fitted(model)
+    try:
+        state = json.loads(text)
+        if state["adaptive_test"] != _STATE_FORMAT:
+            raise ValueError(f"its format is {state['adaptive_test']!r}, which needs a newer gapmcdm")
+        _check_model(state, model)
+        with collecting():  # what is wrong with the settings was said when the test was made
+            test = cls(model, **state["settings"])
+        for item, response in state["answers"]:
+            test.record(item, response, raw=False)
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(
+            f"Cannot continue this test: {cause}. Pass the text of to_json() unchanged."
+        ) from None
+    return test
 
-        Returns
-        -------
-        Replay
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #e10ee17e
+def _with(self: "AdaptiveTest", **changes: object) -> "AdaptiveTest":
+    test = object.__new__(type(self))
+    test.__dict__ = vars(self) | changes
+    return test
 
-        Examples
-        --------
-        >>> result = gm.AdaptiveTest(model, max_items=5).simulate(y[:50])
-        >>> float(result.length.mean())
-        5.0
-        """
-        rng = np.random.default_rng(as_seed(random_state))
-        if y is None and about:
-            raise ValueError(f"{', '.join(about)} describes the people of y. Give y too, or leave it out.")
-        if y is None and mastery is None:
-            answers, u = self._people(n, rng)
-            return report(self._policy, answers, pd.RangeIndex(n), u, rng)
-        if y is None or isinstance(y, int):
-            raise ValueError("y must be a table of answers. For simulated people, give only n, as in n=500.")
-        sample, truth = sample_for(self.model, y, about), None
-        responses = sample.responses
-        unused(about, ("group", "covariates"), "An adaptive test starts everybody from the same prior")
-        unused(about, DESIGN, "A simulation of an adaptive test reports no standard errors")
-        if mastery is not None:
-            truth, rows = as_mastery(mastery, self.model.attributes_)
-            labelled = rows is not None and not isinstance(rows, pd.RangeIndex)
-            if len(truth) != len(responses.people) or labelled and not responses.people.equals(rows):
-                raise ValueError("mastery needs a row for each person in y, in the same order.")
-        return report(self._policy, responses.codes, responses.people, truth, rng, sample)
 
-    def limit_exposure(self, rate: float, *, n: int = 2000, random_state: Seed = 0) -> Self:
-        """A new test with these settings, in which no item goes to more than a given share of people.
+def restart(self: "AdaptiveTest", random_state: Seed = None) -> "AdaptiveTest":
+    """A new test with the same settings and no answers, for another person. This one is unchanged."""
+    return _with(self, _seed=as_seed(random_state), _given={}, _next=None)
 
-        It simulates people from the model to find each item's `eligibility`. Do so once, and `restart` the
-        result for each person. People who differ much from the model's population may exceed the rate.
 
-        Parameters
-        ----------
-        rate : float
-            The highest exposure, between 0 and 1.
-        n : int
-            The number of people to simulate.
-        random_state : int or Generator, optional
-            Their seed.
+def _people(model: FittedModel, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    u = model.draw_population(as_count(n, "n", high=MAX_CELLS // 10 // len(model.items_)), rng)
+    parts = np.array_split(u, 1 + len(u) // 1000)
+    return np.vstack([model.draw_answers(part, rng) for part in parts]).astype(np.int8), u
 
-        Returns
-        -------
-        AdaptiveTest
 
-        Examples
-        --------
-        >>> guarded = gm.AdaptiveTest(model, max_items=3).limit_exposure(0.5, n=300)
+@about_people
+def simulate(
+    self: "AdaptiveTest",
+    y: TableLike | Sample | None = None,
+    *,
+    n: int = 1000,
+    mastery: TableLike | None = None,
+    random_state: Seed = 0,
+    **about: Unpack[AboutPeople],
+) -> Replay:
+    """Give the test to many people, each from the start, and report its error, length and exposure.
 
-        References
-        ----------
-        van der Linden and Veldkamp (2004), Constraining item exposure in computerized adaptive testing with
-        shadow tests, Journal of Educational and Behavioral Statistics 29, 273-291.
-        """
-        if not isinstance(rate, Real) or not 0 < rate < 1:
-            raise ValueError(f"rate must lie between 0 and 1 (write 25% as 0.25); got {rate!r}.")
-        rng = np.random.default_rng(as_seed(random_state))
-        found = find_eligibility(self._policy, rate, self._people(as_count(n, "n", 100), rng)[0], rng)
-        return self._with(_policy=replace(self._policy, eligibility=found.round(4))).restart()
+    Parameters
+    ----------
+    y : table, optional
+        People's answers to the bank. Nobody is asked an item that they have no answer to.
+    n : int
+        Without `y`, the number of people to simulate from the model.
+    mastery : table, optional
+        The true mastery of the people in `y`, row by row. The default is their scores from all of `y`.
+    random_state : int or Generator, optional
+        The seed of the simulated people, and of the control of exposure.
+    sample_weight : array or column, optional
+        A weight for each person in `y`. The error, the mean length and the exposure are then weighted.
+    group, covariates : optional
+        They change nothing, since a test starts everybody from the same prior.
+    cluster, replicate_weights, replicate_scale : optional
+        They change nothing, since the result has no standard errors.
 
-    @property
-    def eligibility(self) -> pd.Series:
-        """The probability that each item is open to a person."""
-        found = self._policy.eligibility
-        return pd.Series(1.0 if found is None else found, self.model.items_, name="eligibility", copy=True)
+    Returns
+    -------
+    Replay
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #6eb59e54
-class AdaptiveTest(_Simulating):
+    Examples
+    --------
+    >>> result = gm.AdaptiveTest(model, max_items=5).simulate(y[:50])
+    >>> float(result.length.mean())
+    5.0
+    """
+    rng = np.random.default_rng(as_seed(random_state))
+    if y is None and about:
+        raise ValueError(f"{', '.join(about)} describes the people of y. Give y too, or leave it out.")
+    if y is None and mastery is None:
+        answers, u = _people(self.model, n, rng)
+        return report(self._policy, answers, pd.RangeIndex(n), u, rng)
+    if y is None or isinstance(y, int):
+        raise ValueError("y must be a table of answers. For simulated people, give only n, as in n=500.")
+    sample, truth = sample_for(self.model, y, about), None
+    responses = sample.responses
+    unused(about, ("group", "covariates"), "An adaptive test starts everybody from the same prior")
+    unused(about, DESIGN, "A simulation of an adaptive test reports no standard errors")
+    if mastery is not None:
+        truth, rows = as_mastery(mastery, self.model.attributes_)
+        labelled = rows is not None and not isinstance(rows, pd.RangeIndex)
+        if len(truth) != len(responses.people) or labelled and not responses.people.equals(rows):
+            raise ValueError("mastery needs a row for each person in y, in the same order.")
+    return report(self._policy, responses.codes, responses.people, truth, rng, sample)
+
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #fd25528b
+def limit_exposure(
+    self: "AdaptiveTest", rate: float, *, n: int = 2000, random_state: Seed = 0
+) -> "AdaptiveTest":
+    """A new test with these settings, in which no item goes to more than a given share of people.
+
+    It simulates people from the model to find each item's `eligibility`. Do so once, and `restart` the
+    result for each person. People who differ much from the model's population may exceed the rate.
+
+    Parameters
+    ----------
+    rate : float
+        The highest exposure, between 0 and 1.
+    n : int
+        The number of people to simulate.
+    random_state : int or Generator, optional
+        Their seed.
+
+    Returns
+    -------
+    AdaptiveTest
+
+    Examples
+    --------
+    >>> guarded = gm.AdaptiveTest(model, max_items=3).limit_exposure(0.5, n=300)
+
+    References
+    ----------
+    van der Linden and Veldkamp (2004), Constraining item exposure in computerized adaptive testing with
+    shadow tests, Journal of Educational and Behavioral Statistics 29, 273-291.
+    """
+    if not isinstance(rate, Real) or not 0 < rate < 1:
+        raise ValueError(f"rate must lie between 0 and 1 (write 25% as 0.25); got {rate!r}.")
+    rng = np.random.default_rng(as_seed(random_state))
+    found = find_eligibility(self._policy, rate, _people(self.model, as_count(n, "n", 100), rng)[0], rng)
+    return _with(self, _policy=replace(self._policy, eligibility=found.round(4))).restart()
+
+
+def eligibility(self: "AdaptiveTest") -> pd.Series:
+    """The probability that each item is open to a person."""
+    found = self._policy.eligibility
+    return pd.Series(1.0 if found is None else found, self.model.items_, name="eligibility", copy=True)
+
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #8a2c0fad
+class AdaptiveTest:
     """One person's adaptive test. Each item is the one expected to lower the posterior variance most.
 
     Call `next_item` and `record` in turn until `next_item` gives None. `answers` then holds the responses,
@@ -455,3 +440,48 @@ class AdaptiveTest(_Simulating):
     ----------
     van der Linden (1998), Bayesian item selection criteria for adaptive testing, Psychometrika 63, 201-216.
     """
+
+    def __init__(
+        self,
+        model: FittedModel,
+        max_items: int | None = None,
+        *,
+        min_items: int = 1,
+        max_sd: PerAttribute | None = None,
+        cut: PerAttribute | None = None,
+        scale: str = "mastery",
+        confidence: float = 0.9,
+        attributes: Names = None,
+        content: Content | None = None,
+        limits: Limits | None = None,
+        exclude: Names = None,
+        randomesque: int = 1,
+        eligibility: Mapping[Any, float] | pd.Series | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        require_fitted(model)
+        self.model, self._items = model, Places(model.items_.tolist(), "item")
+        goal = _read_goal(model, attributes, max_sd, cut, scale, confidence)
+        blueprint, usable = _read_content(model, self._items, max_items, content, limits, exclude)
+        least, spread = (
+            as_count(min_items, "min_items", high=blueprint.length),
+            as_count(randomesque, "randomesque"),
+        )
+        chances = None if eligibility is None else _read_eligibility(eligibility, self._items)
+        self._policy = Policy(goal, blueprint, usable, least, spread, chances)
+        _check_goal(goal)
+        self._areas = [str(area) for area in limits or {}]
+        self._seed = as_seed(random_state)
+        self._given: dict[int, int] = {}  # the code of each item asked, in order; -1 for a skip
+        self._next: tuple[int, str] | None = None
+
+    next_item, record, restart = next_item, record, restart
+    stop_reason, answers, eligibility = property(stop_reason), property(answers), property(eligibility)
+    posterior, decisions, simulate, limit_exposure = posterior, decisions, simulate, limit_exposure
+    to_json, from_json = to_json, classmethod(from_json)
+
+    def __copy__(self) -> "AdaptiveTest":
+        return _with(self, _given=dict(self._given))
+
+    def __repr__(self) -> str:
+        return f"<AdaptiveTest: {len(self._given)} of at most {self._policy.blueprint.length} items asked>"

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['short_form']
 
-# %% ../../nbs/library/assessment/60_short_forms.ipynb #39bf2d0b
+# %% ../../nbs/library/assessment/60_short_forms.ipynb #5b646d4c
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from .policy import Goal
 from .selection import distinct_rows, item_gains
 from ..data.arguments import as_count, as_seed
 from ..estimators.expected import posterior_blocks
-from ..estimators.protocol import FittedModel, Seed, require_fitted
+from ..estimators.protocol import FittedModel, Seed, is_wide, require_fitted
 
-# %% ../../nbs/library/assessment/60_short_forms.ipynb #7ce256f3
+# %% ../../nbs/library/assessment/60_short_forms.ipynb #df802a1f
 _PEOPLE, _PASSES = 1000, 3
 
 
@@ -34,7 +34,32 @@ def _mean_gains(goal: Goal, answers: np.ndarray, form: np.ndarray) -> np.ndarray
         total += counts[rows] @ item_gains(model, u, weights, goal.wanted[None], met, n_points)
     return total / len(answers)
 
+# %% ../../nbs/library/assessment/60_short_forms.ipynb #259dce2f
+class _LinearGains:
+    """What each item would add to the linear prediction of the goal from a form."""
 
+    def __init__(self, goal: Goal, rng: np.random.Generator) -> None:
+        model, n = goal.model, int(np.clip(2**25 // len(goal.model.items_), 4000, 20_000))
+        u = model.draw_population(n, rng)
+        answers = np.vstack([model.draw_answers(part, rng) for part in np.array_split(u, n // 1000)])
+        targets = (u if goal.standard is None else goal.standard.met(model, u)).astype(np.float32)
+        targets -= targets.mean(axis=0)
+        self.scores = model.weights_.to_numpy(np.float32) @ targets.T
+        for own, codes in zip(self.scores, answers.T, strict=True):
+            own[:] = (np.bincount(codes, own) / np.maximum(np.bincount(codes), 1))[codes]
+        self.variances = np.einsum("jn,jn->j", self.scores, self.scores) * 1.0001 + 1e-6
+        self.with_targets = (self.scores @ targets[:, goal.wanted]).astype(float)
+        self.with_item = cache(lambda j: self.scores @ self.scores[j])
+
+    def __call__(self, form: np.ndarray) -> np.ndarray:
+        chosen = np.flatnonzero(form)
+        cross = np.array([self.with_item(j) for j in chosen], dtype=float).reshape(len(chosen), len(form))
+        cross[np.arange(len(chosen)), chosen] = self.variances[chosen]
+        slopes = np.linalg.solve(cross[:, chosen], cross)
+        left = self.variances - (slopes * cross).sum(axis=0)
+        return ((self.with_targets - slopes.T @ self.with_targets[chosen]) ** 2).sum(axis=1) / left.clip(1e-6)
+
+# %% ../../nbs/library/assessment/60_short_forms.ipynb #90b21144
 def _assemble(
     gains_of: Callable[[np.ndarray], np.ndarray], blueprint: Blueprint, fixed: np.ndarray, usable: np.ndarray
 ) -> np.ndarray:
@@ -57,7 +82,7 @@ def _assemble(
         unchanged = unchanged + 1 if chosen[place] == old else 1
     return form
 
-# %% ../../nbs/library/assessment/60_short_forms.ipynb #eb29bf71
+# %% ../../nbs/library/assessment/60_short_forms.ipynb #3b4c9d07
 def short_form(
     model: FittedModel,
     n_items: int,
@@ -126,5 +151,7 @@ def short_form(
         raise ValueError(
             f"The limits allow only {length - empty} items, not {length}. Raise them, or ask for fewer."
         )
+    if is_wide(model) and not model.score_scale.binary:
+        return items.at(_assemble(_LinearGains(goal, rng), blueprint, fixed, ~barred))
     answers = model.draw_answers(model.draw_population(_PEOPLE, rng), rng).astype(np.int8)
     return items.at(_assemble(partial(_mean_gains, goal, answers), blueprint, fixed, ~barred))

@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['dif']
 
-# %% ../../nbs/library/checks/70_dif.ipynb #dbe7f00e
+# %% ../../nbs/library/checks/70_dif.ipynb #ce8dba98
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from numbers import Real
-from typing import TypedDict, Unpack
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from .dif_result import DIF, about_flags, about_slight
-from .purification import Compared, compared, lay_out
+from .purification import Compared, compared, layouts
 from .residuals import FEWEST
 from ..data.arguments import as_count, as_seed
 from ..data.names import list_names, name_keys
@@ -46,7 +46,38 @@ def _fixed_anchor(names: Iterable[Hashable], items: pd.Index, usable: np.ndarray
         )
     return anchor
 
-# %% ../../nbs/library/checks/70_dif.ipynb #e6c8e39f
+# %% ../../nbs/library/checks/70_dif.ipynb #9185bb70
+class _Part(NamedTuple):
+    """Some attributes, the search among their items, and the curves of those that were tested."""
+
+    attributes: np.ndarray
+    layout: Layout
+    found: Purified
+    curves: dict[int, ItemCurves]
+
+
+def _search(
+    model: FittedModel,
+    codes: np.ndarray,
+    sample: Compared,
+    fixed: np.ndarray | None,
+    alpha: float,
+    rng: np.random.Generator,
+) -> Iterator[_Part]:
+    """The parts in which two items can be compared, and one may serve as an anchor."""
+    among = sample.answers >= FEWEST
+    usable = among.sum(axis=1) > 1
+    for attributes, layout in layouts(model, codes[sample.weights > 0], rng):
+        q = model.q_.to_numpy()[:, attributes]
+        own = usable & q.any(axis=1)
+        anchor = None if fixed is None else fixed & own
+        if own.sum() > 1 and (anchor is None or anchor.any()):
+            level = alpha * own.sum() / usable.sum()
+            found = purify(layout.working, sample.groups, among & own[:, None], q, level, anchor)
+            tested = np.flatnonzero(~np.isnan(found.chi2)).tolist()
+            yield _Part(attributes, layout, found, {j: found.matched.curves(j, among[j]) for j in tested})
+
+# %% ../../nbs/library/checks/70_dif.ipynb #e9e0b3d4
 def _score_shifts(layout: Layout, codes: np.ndarray, member: np.ndarray, own: np.ndarray) -> np.ndarray:
     """The scores with the model's curves, less those with each group's `own` departures: (people, K)."""
     working = layout.working
@@ -69,31 +100,38 @@ def _means(layout: Layout, matched: Matched, totals: np.ndarray, binary: bool) -
     z -= np.tensordot(weights, z, 2)
     return (matched.priors[:, None] @ z)[:, 0] / np.sqrt(np.tensordot(weights, z**2, 2))
 
-# %% ../../nbs/library/checks/70_dif.ipynb #97d0f292
+
+def _departures(part: _Part, among: np.ndarray, flagged: np.ndarray) -> np.ndarray:
+    """Each group's departure from the shared curves of the `flagged` items: (groups, steps, terms)."""
+    shared, steps = part.found.matched.shared, part.layout.working.steps
+    own = np.zeros((among.shape[1], *shared.shape))
+    for j in np.intersect1d(list(part.curves), np.flatnonzero(flagged)):
+        own[np.ix_(among[j], steps.item == j)] = part.curves[j].own - shared[steps.item == j]
+    return own
+
+# %% ../../nbs/library/checks/70_dif.ipynb #8606ad21
 def _item_table(
-    items: pd.Index,
-    sample: Compared,
-    found: Purified,
-    curves: dict[int, ItemCurves],
-    alpha: float,
-    least: float,
+    items: pd.Index, sample: Compared, parts: list[_Part], alpha: float, least: float
 ) -> pd.DataFrame:
     sizes, pairs = np.full((len(items), 4), np.nan), np.full((len(items), 2), None)
-    for j, item in curves.items():
+    tests = [(found.chi2, found.df, found.p, found.design_effect) for _, _, found, _ in parts]
+    chi2, df, p, design_effect = np.fmax.reduce(tests)  # an item is NaN in every part but its own
+    for j, item in (entry for part in parts for entry in part.curves.items()):
         pair = np.unravel_index(np.argmax(np.tril(item.unsigned + 1, -1)), item.unsigned.shape)
         freedom = item.freedom.among([int(g) for g in pair]) if item.freedom else np.inf
         sizes[j] = item.signed[pair], item.error[pair], item.unsigned[pair], freedom
         pairs[j] = sample.labels[sample.answers[j] >= FEWEST][list(pair)].tolist()
     table = pd.DataFrame(pairs, items, ["group", "versus"], dtype=object)
     table.insert(0, "n", sample.answers.sum(axis=1).round().astype(int))
-    table[["effect", "error", "unsigned"]], p = sizes[:, :3], found.p
-    table = table.assign(chi2=found.chi2, df=np.where(np.isnan(p), p, found.df), p=p, p_adjusted=holm(p))
+    table[["effect", "error", "unsigned"]] = sizes[:, :3]
+    table = table.assign(chi2=chi2, df=np.where(np.isnan(p), p, df), p=p, p_adjusted=holm(p))
     flagged = (table.p_adjusted < alpha) & (table.unsigned >= least)
     crossing = flagged & (table.effect.abs() < table.unsigned / 2)
-    table = table.assign(flagged=flagged, crossing=crossing, anchor=found.matched.anchor)
+    anchor = np.any([part.found.matched.anchor for part in parts], axis=0)
+    table = table.assign(flagged=flagged, crossing=crossing, anchor=anchor)
     if sample.groups[0].factors is None:
         return table
-    return table.assign(design_effect=found.design_effect, error_df=sizes[:, 3])
+    return table.assign(design_effect=design_effect, error_df=sizes[:, 3])
 
 
 def _curve_table(
@@ -149,7 +187,7 @@ def _as_share(value: object, name: str, low: float, high: float) -> float:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}, such as 0.05; got {value!r}.")
     return float(value)
 
-# %% ../../nbs/library/checks/70_dif.ipynb #f044a1d7
+# %% ../../nbs/library/checks/70_dif.ipynb #27370a12
 class _AboutOthers(TypedDict, total=False):
     """`AboutPeople` without the group, which `dif` also takes by position."""
 
@@ -228,45 +266,41 @@ def dif(
     sample, items, steps = compared(whole, limit, rng), model.items_, model.steps_
     usable = (among := sample.answers >= FEWEST).sum(axis=1) > 1
     fixed = None if anchor_items is None else _fixed_anchor(anchor_items, items, usable)
-    too_few = ValueError(
-        f"Too few items can be compared: {usable.sum():,} have {FEWEST} answers in each of two groups. Bias "
-        "shows only against other items of the same attributes, which the groups must have in common."
-    )
-    if usable.sum() < 2:
-        raise too_few
-
-    with single_threaded_blas():
-        layout = lay_out(model, responses.codes[sample.weights > 0], rng)
-        found = purify(layout.working, sample.groups, among, model.q_.to_numpy(), alpha, fixed)
-        matched, tested = found.matched, np.flatnonzero(~np.isnan(found.chi2)).tolist()
-        if not (curves := {j: matched.curves(j, among[j]) for j in tested}):
-            raise too_few
-        table = _item_table(items, sample, found, curves, alpha, min_effect)
-        effects, own = np.full(among.shape, np.nan), np.zeros((among.shape[1], *matched.shared.shape))
-        for j, item in curves.items():
-            effects[j, among[j]] = item.signed[:, 0]
-            if table.flagged.iloc[j]:
-                own[np.ix_(among[j], steps.item == j)] = item.own - matched.shared[steps.item == j]
-        shifts = _score_shifts(layout, responses.codes, sample.member, own)
-
     labels, attributes, binary = sample.labels, model.attributes_, model.score_scale.binary
     rows = [sample.member == g for g in range(len(labels))]
-    impact = [np.average(shifts[chosen], axis=0, weights=sample.weights[chosen]) for chosen in rows]
     totals = np.array([sample.weights[chosen].sum() for chosen in rows])
+    shifts = np.where(sample.member[:, None] < 0, np.nan, np.zeros(len(attributes)))
+    means, effects = np.full((len(labels), len(attributes)), np.nan), np.full(among.shape, np.nan)
+    with single_threaded_blas():
+        parts = list(_search(model, responses.codes, sample, fixed, alpha, rng))
+        if not (curves := dict(sorted(entry for part in parts for entry in part.curves.items()))):
+            raise ValueError(
+                f"Too few items can be compared: {usable.sum():,} have {FEWEST} answers in each of two "
+                "groups. Bias shows only against other items of the same attributes, which the groups must "
+                "have in common."
+            )
+        table = _item_table(items, sample, parts, alpha, min_effect)
+        for part in parts:
+            own = _departures(part, among, table.flagged.to_numpy())
+            shifts[:, part.attributes] = _score_shifts(part.layout, responses.codes, sample.member, own)
+            means[:, part.attributes] = _means(part.layout, part.found.matched, totals, binary)
+    for j, item in curves.items():
+        effects[j, among[j]] = item.signed[:, 0]
+    impact = [np.average(shifts[chosen], axis=0, weights=sample.weights[chosen]) for chosen in rows]
     marks = (table.flagged.to_numpy() * steps.n_steps) @ np.nan_to_num(effects)
     result = DIF(
         table,
         pd.DataFrame(effects, items, labels),
-        _curve_table(items, labels, layout.line, among, curves),
+        _curve_table(items, labels, parts[0].layout.line, among, curves),
         pd.DataFrame(shifts, responses.people, attributes),
         pd.DataFrame(np.array(impact), labels, attributes),
         pd.DataFrame({"n": sample.sizes.round().astype(int), "marks": marks}, labels),
-        pd.DataFrame(_means(layout, matched, totals, binary), labels, attributes),
+        pd.DataFrame(means, labels, attributes),
         min_effect,
         binary,
         bool(steps.n_steps.max() > 1),
         [],
     )
-    converged = found.converged and all(item.converged for item in curves.values())
+    converged = all(search.converged for search in [*(part.found for part in parts), *curves.values()])
     findings = [*about_flags(table, result.impact, result.ordinal), *about_slight(table, alpha, min_effect)]
     return replace(result, findings=[*findings, *_about_tests(table, among, converged), *sample.findings])

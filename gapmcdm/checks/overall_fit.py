@@ -27,8 +27,8 @@ from ..engine.runtime.threads import single_threaded_blas
 from ..estimators.protocol import FittedModel, Seed, TableLike, uses_engine
 from ..estimators.summary import Summary
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #9f504b43
-_MOST_PAIRS = 5000
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #c9a6c89b
+_MOST_PAIRS, _MOST_ATTRIBUTES = 5000, 20
 
 
 class _Pairs(NamedTuple):
@@ -41,13 +41,26 @@ class _Pairs(NamedTuple):
     square: np.ndarray  # of their squared weights
 
 
-def _choose_pairs(codes: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> tuple[_Pairs, int]:
+def _within_few_attributes(q: np.ndarray) -> np.ndarray:
+    """The items that need only the attributes of the first items, of which there are not too many."""
+    chosen = q[0].copy()
+    for row in q:
+        if (chosen | row).sum() <= _MOST_ATTRIBUTES:
+            chosen |= row
+    return (q <= chosen).all(axis=1)
+
+
+def _choose_pairs(
+    model: FittedModel, codes: np.ndarray, weights: np.ndarray, rng: np.random.Generator
+) -> tuple[_Pairs, int]:
     """The pairs to test, and the number that could be."""
     order = rng.permutation(codes.shape[1])
     seen = (codes[:, order] >= 0).astype(np.float32)
     sums = [(seen.T * weights**power) @ seen for power in range(3)]
     usable = np.tril(sums[0] >= FEWEST, -1)
-    j, k = np.nonzero(usable & (usable.sum(axis=1).cumsum() <= _MOST_PAIRS)[:, None])
+    kept = _within_few_attributes(model.q_.to_numpy()[order] == 1) | model.score_scale.binary
+    offered = usable & kept & kept[:, None]
+    j, k = np.nonzero(offered & (offered.sum(axis=1).cumsum() <= _MOST_PAIRS)[:, None])
     if not len(j):
         raise ValueError(
             f"Overall fit needs pairs of items that {FEWEST} people answered, and there are none."
@@ -97,7 +110,7 @@ def _item_changes(model: FittedModel, item: int, u: np.ndarray, chances: np.ndar
     real = values > 1e-5 * values[-1]
     return functions @ (vectors[:, real] / np.sqrt(values[real])).astype(np.float32)
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #19f314a8
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #93245b7c
 _MOST_PARTS = 20  # of the groups, and of the covariates
 
 
@@ -111,7 +124,9 @@ def _population_changes(
         _, first, counts = np.unique(pattern_keys(u), return_index=True, return_counts=True)
         products, shares = (centred[first][:, j] - of_j) * (centred[first][:, k] - of_k), counts / len(u)
         return (products - shares @ products).T * np.sqrt(shares)
-    z = ndtri(u.clip(1e-6, 1 - 1e-6))
+    items, places = np.unique([j, k], return_inverse=True)
+    (j, k), centred = places.reshape(2, -1), centred[:, items]
+    z = ndtri(u[:, model.q_.to_numpy()[items].any(axis=0)].clip(1e-6, 1 - 1e-6))
     functions = np.column_stack([z, z**2, *_products(z, [2])]).astype(float)
     functions = np.linalg.qr(functions - functions.mean(axis=0))[0].astype(np.float32) / len(u) ** 0.5
     means = functions.T @ centred
@@ -269,7 +284,7 @@ class OverallFit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #1c9c22ec
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #9f19bb84
 @about_people
 def overall_fit(
     model: FittedModel,
@@ -325,7 +340,7 @@ def overall_fit(
     people = examine(model, y, about, max_people, rng).weighted()
     codes = people.codes
     with single_threaded_blas():
-        pairs, n_usable = _choose_pairs(codes, people.weights, rng)
+        pairs, n_usable = _choose_pairs(model, codes, people.weights, rng)
         if not (codes.max(axis=0) > np.where(codes >= 0, codes, codes.max()).min(axis=0)).any():
             raise ValueError("The answers do not vary between people, so there are no covariances to test.")
         null = _null(model, people, pairs, rng)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ALPHA', 'step_chances', 'item_moments', 'Block', 'residual_blocks', 'simulate_like', 'ratio', 'hats']
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #9ceeb3af
+# %% ../../nbs/library/checks/36_residuals.ipynb #d16209e3
 from collections.abc import Iterator
 from typing import NamedTuple, cast
 
@@ -14,18 +14,19 @@ import numpy as np
 from .examined import FEWEST as FEWEST
 from .examined import draw_mastery
 from ..data.background import Background
+from ..engine.runtime.threads import map_threads, thread_count
 from ..estimators.expected import n_classes
 from ..estimators.protocol import FittedModel, GroupedModel
 from ..model.steps import Steps
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #10b40f71
+# %% ../../nbs/library/checks/36_residuals.ipynb #e7dcc7f3
 _DRAWS, _SIMULATED = 16, 3000
 
 
-def _resample(points: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Equally weighted draws, (people, draws, K), by systematic resampling."""
+def _resample(points: np.ndarray, weights: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    """Equally weighted draws, (people, draws, K), by systematic resampling from uniform `luck`."""
     cumulative = weights.cumsum(axis=1, dtype=np.float64)
-    passed = np.floor(_DRAWS * (cumulative / cumulative[:, -1:]) + rng.random((len(weights), 1)))
+    passed = np.floor(_DRAWS * (cumulative / cumulative[:, -1:]) + luck)
     copies = np.diff(passed.astype(int), axis=1, prepend=0)
     person, point = np.divmod(np.repeat(np.arange(copies.size), copies.ravel()), copies.shape[1])
     return points[person, point].reshape(len(weights), _DRAWS, -1)
@@ -46,7 +47,7 @@ def item_moments(steps: Steps, chances: np.ndarray) -> tuple[np.ndarray, np.ndar
     square = steps.by_item(reached * (2 * steps.level - 1)) / steps.n_steps / steps.n_steps
     return mean, np.maximum(square - mean**2, 0)
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #281aa6ad
+# %% ../../nbs/library/checks/36_residuals.ipynb #bc285f61
 class Block(NamedTuple):
     """Some people at their draws. `residual` and `variance` are zero where there is no answer."""
 
@@ -66,20 +67,29 @@ def residual_blocks(
     steps = model.steps_
     width = max(_DRAWS * len(steps.item), n_classes(model))
     size = int(np.clip(2**19 // width, 8, 256))
-    for start in range(0, len(codes), size):
-        rows, seed = slice(start, start + size), int(rng.integers(2**31))
+    tasks = [
+        (rows, int(rng.integers(2**31)), rng.random((len(codes[rows]), 1)))
+        for rows in (slice(start, start + size) for start in range(0, len(codes), size))
+    ]
+
+    def block(task: tuple[slice, int, np.ndarray]) -> Block:
+        rows, seed, luck = task
         if background is None:
             points, weights = model.draw_posterior(codes[rows], seed)
         else:
             points, weights = cast(GroupedModel, model).draw_given(codes[rows], seed, background.rows(rows))
         mean, square = (weights[:, None] @ points)[:, 0], (weights[:, None] @ points**2)[:, 0]
-        u = _resample(points, weights, rng)
+        u = _resample(points, weights, luck)
         chances = step_chances(model, u)
         expected, variance = item_moments(steps, chances)
         answers = codes[rows, None].astype(np.float32) / steps.n_steps
         residual, variance = (answers - expected) * (answers >= 0), variance * (answers >= 0)
         posterior = np.stack([mean, np.maximum(square - mean**2, 0)], axis=1)
-        yield Block(rows, codes[rows], u, chances, expected, residual, variance, posterior)
+        return Block(rows, codes[rows], u, chances, expected, residual, variance, posterior)
+
+    threads = thread_count(getattr(model, "n_jobs", 1))
+    for start in range(0, len(tasks), 8 * threads):
+        yield from map_threads(block, tasks[start : start + 8 * threads], threads)
 
 # %% ../../nbs/library/checks/36_residuals.ipynb #6cf550f0
 def simulate_like(

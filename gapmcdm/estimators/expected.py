@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['mark_weights', 'expected_shares', 'n_classes', 'posterior_blocks', 'expected_scores']
 
-# %% ../../nbs/library/estimators/64_expected.ipynb #0326e0bd
+# %% ../../nbs/library/estimators/64_expected.ipynb #eaedfc81
 from collections.abc import Iterator
 from typing import Unpack, cast
 
@@ -17,20 +17,40 @@ from ..data.background import Background
 from ..data.sample import AboutPeople, Sample, about_people
 from .backend import Estimator, describe_draws
 from .bank import BankBackend
-from .protocol import FittedModel, GroupedModel, TableLike
+from .protocol import FittedModel, GroupedModel, TableLike, is_wide
 from .scoring import Scored, to_score
 
-# %% ../../nbs/library/estimators/64_expected.ipynb #c7080910
+# %% ../../nbs/library/estimators/64_expected.ipynb #83f4b943
 def mark_weights(model: FittedModel) -> np.ndarray:
     """What reaching each step adds to each attribute's share of its marks: (steps, K)."""
     weights = (model.weights_.to_numpy() + 1e-12 * model.q_.to_numpy())[model.steps_.item]
     return weights / weights.sum(axis=0)
 
 
+_GRID = 2048  # points of mastery; between them a straight line is off by less than 0.001
+
+
+def _looked_up(model: FittedModel, u: np.ndarray) -> np.ndarray:
+    """`expected_shares` where each depends on its own attribute alone, and so can be tabulated."""
+    k = u.shape[-1]
+    table = expected_shares(model, np.linspace(0, 1, _GRID)[:, None].repeat(k, axis=1)).astype(u.dtype)
+    places = u * (_GRID - 1)
+    below = np.minimum(places.astype(np.int32), _GRID - 2)
+    cells = below * k + np.arange(k, dtype=np.int32)
+    return table.take(cells) + (places - below.astype(u.dtype)) * np.diff(table, axis=0).take(cells)
+
+
 def expected_shares(model: FittedModel, u: np.ndarray) -> np.ndarray:
     """The expected share of each attribute's marks at mastery `u`: from (..., K) to (..., K)."""
     if u.ndim == 3 and len(u) > 1 and u.strides[0] == 0:  # everybody has the same points
         return np.broadcast_to(expected_shares(model, u[0]), u.shape)
+    if (
+        is_wide(model)
+        and u.dtype.kind == "f"
+        and u[..., 0].size > 2 * _GRID
+        and model.q_.sum(axis=1).max() == 1
+    ):
+        return _looked_up(model, u)
     marks, points = mark_weights(model), u.reshape(-1, u.shape[-1]).astype(np.float64)
     parts = np.array_split(points, 1 + len(points) // max(256, 2**17 // len(marks)))
     shares = [model.steps_.at_least(model.step_probabilities(part)) @ marks for part in parts]
