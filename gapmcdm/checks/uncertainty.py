@@ -225,7 +225,7 @@ def _laplace(model: FittedModel, problem: Problem, level: float, estimates: list
         )
     return np.hstack(limits)
 
-# %% ../../nbs/library/checks/50_uncertainty.ipynb #23ae2803
+# %% ../../nbs/library/checks/50_uncertainty.ipynb #892a1266
 @about_people
 def intervals(
     model: FittedModel,
@@ -284,7 +284,7 @@ def intervals(
     level = as_level(level)
     if is_bank(model):
         raise ValueError(
-            "Intervals need a table of people by items, and this model was fitted to a large log. Fit it "
+            "Intervals need a table of people by items, and this model is held as a bank. Fit it "
             'with backend="table", to one attempt at each of fewer items if need be.'
         )
     if method not in ("laplace", "bootstrap"):
