@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Curve', 'ItemCurves', 'curves_to_draw', 'item_curves', 'item_surface', 'weights', 'correlations']
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #15b501d6
+# %% ../../nbs/library/display/30_item_plots.ipynb #f3edc390
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
+from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ..checks.uncertainty import Intervals
 from gapmcdm.display.canvas import (
@@ -25,7 +26,7 @@ from gapmcdm.display.canvas import (
     shorten,
 )
 from .lookup import attribute_positions, interval_limits, position_of
-from ..estimators.protocol import CurveModel, FittedModel, has_curves, require_fitted
+from ..estimators.protocol import CurveModel, FittedModel, has_curves, is_wide, require_fitted
 
 # %% ../../nbs/library/display/30_item_plots.ipynb #26821b20
 if TYPE_CHECKING:
@@ -249,7 +250,7 @@ def _perspective(
     for axis in ax.xaxis, ax.yaxis, ax.zaxis:
         axis.set_pane_color("#F7F7F7")
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #3eb62773
+# %% ../../nbs/library/display/30_item_plots.ipynb #3db9f90c
 def _two_places(values: np.ndarray) -> np.ndarray:
     return np.char.replace(np.char.mod("%.2f", values.round(2) + 0.0), "-", "−")
 
@@ -292,18 +293,21 @@ def weights(
         table = table.iloc[np.lexsort([-values.max(axis=1).round(6), values.argmax(axis=1)])]
     n_items, k = table.shape
     names = 0.07 * max(len(shorten(item)) for item in table.index)
-    ax = canvas(ax, (1.8 + names + 0.55 * k, min(1.4 + min(0.2 * n_items, 4 + 0.11 * n_items), 30)))
+    ax = canvas(
+        ax,
+        (1.8 + names + min(0.55 * k, 4.8 + 0.15 * k), min(1.4 + min(0.2 * n_items, 4 + 0.11 * n_items), 30)),
+    )
     heat_map(ax, table.to_numpy(), _two_places(table.to_numpy()), "Blues", 0, "Weight")
     ax.tick_params(axis="x", labeltop=n_items > 60 and max(len(str(name)) for name in table.columns) < 6)
     name_ticks(ax, "x", table.columns)
     name_ticks(ax, "y", table.index)
     return label(ax, "Attribute weights")
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #ae99b0d3
+# %% ../../nbs/library/display/30_item_plots.ipynb #525ee52b
 def correlations(
     model: FittedModel, *, intervals: Intervals | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """The correlation of each pair of attributes, as a shaded table.
+    """The correlation of each pair of attributes, as a shaded table. Beyond 12, similar ones stand together.
 
     Parameters
     ----------
@@ -324,6 +328,11 @@ def correlations(
     table, k = model.correlation_, len(model.attributes_)
     if k < 2:
         raise ValueError("A correlation needs two attributes, and this model has one.")
+    order = np.arange(k)
+    if is_wide(model):
+        order = leaves_list(
+            linkage(1 - np.abs(table.to_numpy()[np.triu_indices(k, 1)]), "average", optimal_ordering=True)
+        )
     texts = _two_places(table.to_numpy()).astype(object)
     if intervals is not None:
         lower, upper = (
@@ -331,6 +340,7 @@ def correlations(
             for limit in interval_limits(intervals, "correlations", table)
         )
         texts = texts + "\n[" + lower + ", " + upper + "]"
+    table, texts = table.iloc[order, order], texts[np.ix_(order, order)]
     side = min(max(2.0, (0.5 if intervals is None else 0.95) * (k - 1)), 11)
     names = 0.07 * max(len(shorten(name)) for name in table.index)
     ax = canvas(ax, (side + 1.2 + names, side + 0.6 + names / 3))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['in_words', 'attributes', 'people', 'items']
 
-# %% ../../nbs/library/display/56_people_sections.ipynb #2bd16200
+# %% ../../nbs/library/display/56_people_sections.ipynb #d942b46a
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -14,16 +14,23 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..checks.residuals import ALPHA, FEWEST, ratio
-from .case import FEW_ATTRIBUTES, Case
+from .case import Case
 from .charts import histogram
 from .class_view import RANGE, Scale, class_view
 from .folders import id_text
 from .page import Section, Table
 from ..engine.uncertainty.purification import holm
 from ..estimators.expected import describe_draws, expected_shares, posterior_blocks
-from ..estimators.protocol import LINKED_RANK, PERCENTILE_RANK, FittedModel, codes_of
+from gapmcdm.estimators.protocol import (
+    FEW_ATTRIBUTES,
+    LINKED_RANK,
+    PERCENTILE_RANK,
+    FittedModel,
+    codes_of,
+    is_wide,
+)
 
-# %% ../../nbs/library/display/56_people_sections.ipynb #20a1976a
+# %% ../../nbs/library/display/56_people_sections.ipynb #6f49aed6
 _RELIABLE = 0.7
 
 
@@ -64,13 +71,15 @@ def attributes(case: Case, section: Section) -> None:
         "Reliability": reliability,
         "Typical error": [f"± {100 * error:.0f}" if error >= 0 else "" for error in np.sqrt(unknown)],
     }
-    section.tables["Each attribute"] = Table(pd.DataFrame(columns, names).rename_axis("Attribute"))
+    section.tables["Each attribute"] = Table(
+        pd.DataFrame(columns, names).rename_axis("Attribute"), open_rows=40
+    )
     section.notes.append(
         f"An attribute is a skill or trait that the test measures. {_meaning(model)} Reliability runs from "
         "0 to 1, and is the share of the differences between people that the scores capture. The typical "
         "error is how many points one person's score is off."
     )
-    for k in case.shown[:FEW_ATTRIBUTES]:
+    for k in case.shown[: FEW_ATTRIBUTES * (case.large or not is_wide(model))]:
         scores = 100 * mean[measured[:, k], k]
         section.figures.append(histogram(str(names[k]), f"Scores on {names[k]}", scores, _scale_name(model)))
     best, worst = (f"{marks[name]:.0%} of the marks in {name}" for name in (marks.idxmax(), marks.idxmin()))
@@ -104,7 +113,7 @@ def _meaning(model: FittedModel) -> str:
     meaning = meaning.replace("the probability", "the chance in 100")
     return meaning.replace("these people", "the people to whom the model was fitted")
 
-# %% ../../nbs/library/display/56_people_sections.ipynb #ba889706
+# %% ../../nbs/library/display/56_people_sections.ipynb #c6089dc8
 _FEW_PEOPLE, _MOST_CELLS = 1_000, 200_000
 
 
@@ -149,7 +158,7 @@ def people(case: Case, section: Section) -> None:
         )
     shown = case.shown[: _MOST_CELLS // len(ids)]
     scales, names = _scales(case, shown), model.attributes_[shown]
-    remarks: dict[str, list] = {} if groups is None else {"Group": list(groups)}
+    remarks: dict[str, list] = {} if groups is None else {case.group_title: list(groups)}
     with suppress(ValueError):  # the section on misfit says why there are no diagnostics
         if (odd := case.diagnostics.people.flagged.to_numpy()[places] & (places >= 0)).any():
             remarks["Note"] = np.where(odd, "unusual answers", "").tolist()
