@@ -24,7 +24,7 @@ from ..model.copula import Copula
 from ..model.items import Model
 from ..model.steps import Steps
 
-# %% ../../nbs/library/estimators/31_anchors.ipynb #5281b5d8
+# %% ../../nbs/library/estimators/31_anchors.ipynb #fc9f93f7
 def anchor_of(model: Any) -> Any:
     """The fitted model that `model` is linked to, or None."""
     if (anchor := getattr(model, "anchor", None)) is None:
@@ -36,9 +36,7 @@ def anchor_of(model: Any) -> Any:
             f"Fit the old form with a {type(model).__name__} first."
         )
     if is_bank(anchor):
-        raise ValueError(
-            "A model that was fitted to a large log cannot be an anchor. Fit the anchor to a table."
-        )
+        raise ValueError("A model that is held as a bank cannot be an anchor. Fit the anchor to a table.")
     return anchor
 
 
