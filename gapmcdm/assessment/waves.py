@@ -124,7 +124,7 @@ def _people(names: pd.Index, labels: list[pd.Index]) -> tuple[pd.Index, list[np.
         rows.append(places)
     return people, rows
 
-# %% ../../nbs/library/assessment/04_waves.ipynb #2f298cd2
+# %% ../../nbs/library/assessment/04_waves.ipynb #f7edda4a
 MAX_DIMENSIONS = 60
 
 
@@ -163,7 +163,7 @@ def as_waves(model: FittedModel, waves: Mapping[Hashable, TableLike]) -> Waves:
     require_fitted(model)
     if is_bank(model):
         raise ValueError(
-            "Growth needs a table of people by items, and this model was fitted to a large log. Fit it "
+            "Growth needs a table of people by items, and this model is held as a bank. Fit it "
             'with backend="table", to one attempt at each of fewer items if need be.'
         )
     if not uses_engine(model):

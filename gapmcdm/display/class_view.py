@@ -55,7 +55,7 @@ class Scale(NamedTuple):
         ]
         return np.array(texts, dtype=object).reshape(self.score.shape)
 
-# %% ../../nbs/library/display/26_class_view.ipynb #28f9eb84
+# %% ../../nbs/library/display/26_class_view.ipynb #ee43615e
 _FIRST, _PART = 50, 500
 _HTML = """<div id="class" data-scale="0" data-cut="{{ cut }}"
  data-first="{{ first }}" data-part="{{ part }}">
@@ -103,6 +103,9 @@ input, select, button { font: inherit; min-width: 0 } .controls button { padding
 .above::before { content: "▲\\a0"; font-size: .7em } .below::before { content: "▼\\a0"; font-size: .7em }
 #class[data-scale="0"] td span + span, #class[data-scale="1"] .people td span:first-child { display: none }
 .out { text-decoration: line-through; opacity: .5 }
+#class:has(thead th:nth-child(14)) { font-size: .9em; td, th { padding: .2rem .15rem }
+  thead th:not(.label) { writing-mode: vertical-rl; vertical-align: middle; max-width: none }
+  small { display: block; margin: 0; font-size: .7em; white-space: nowrap } td span { padding: 0 .1rem } }
 @media screen and (max-width: 30rem) { .people small { display: block; margin: 0 }
   #class thead th:not(.label) { writing-mode: vertical-rl; vertical-align: middle; max-width: none }
   .people thead th:not(.label) button { max-height: 9rem } .people td { padding: .2rem .15rem } }

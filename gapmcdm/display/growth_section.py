@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['change']
 
-# %% ../../nbs/library/display/59_growth_section.ipynb #e3668f25
+# %% ../../nbs/library/display/59_growth_section.ipynb #acd5b831
 from collections.abc import Mapping
 
 import pandas as pd
@@ -16,11 +16,11 @@ from ..data.notes import collecting, warn
 from . import growth_plots
 from .case import Case, without_people
 from .group_plots import with_limits
-from .group_sections import UNITS, clear_sizes, unclear_rest
+from .group_sections import UNITS, clear_sizes, unclear_rest, upright
 from .page import Section, Table, picture, titled, with_ranges
 from .people_sections import in_words
 
-# %% ../../nbs/library/display/59_growth_section.ipynb #f2057da8
+# %% ../../nbs/library/display/59_growth_section.ipynb #45fe1773
 def _growth(case: Case, waves: Mapping) -> Growth:
     """The growth over `waves`. Its errors may list people, and these go into the page without them."""
     ids = [i for wave in waves.values() if isinstance(wave, pd.DataFrame) for i in wave.index]
@@ -39,21 +39,21 @@ def _ranges(limits: pd.DataFrame, rows: str) -> Table:
     """A table of texts, from limits by (row, attribute)."""
     blank = pd.DataFrame(0.0, limits.index.unique(0), limits.index.unique(1))
     estimate = blank + limits.estimate.to_numpy().reshape(blank.shape)
-    return Table(with_ranges(*with_limits(estimate, limits)).rename_axis(index=rows, columns=None))
+    return upright(with_ranges(*with_limits(estimate, limits)).rename_axis(columns=None), rows)
 
-# %% ../../nbs/library/display/59_growth_section.ipynb #8b8dfecb
+# %% ../../nbs/library/display/59_growth_section.ipynb #b328f10c
 _MOST_SENTENCES, _MOST_PICTURES = 3, 6
 
 
-def _groups(found: Growth, section: Section, span: str) -> None:
+def _groups(case: Case, found: Growth, section: Section, span: str) -> None:
     if not len(found.differences):
         return
     change, differences = (
         table.xs(found.present.columns[-1], level="wave") for table in (found.group_change, found.differences)
     )
-    first, *others = change.index.unique(0)
+    first, others = case.named(change.index[0][0]), change.index.unique(0)[1:]
     for group in others if len(others) <= _MOST_SENTENCES else []:
-        sizes = clear_sizes(own := differences.loc[group], "more", "less")
+        sizes, group = clear_sizes(own := differences.loc[group], "more", "less"), case.named(group)
         section.results.append(
             f"Against the group {first}, the group {group} gained {sizes}.{unclear_rest(own, 'difference')}"
             if sizes
@@ -63,8 +63,8 @@ def _groups(found: Growth, section: Section, span: str) -> None:
         "A difference in change is the effect of a treatment only if the groups were formed at random."
         + " The groups are compared at equal covariates." * bool(len(found.effects))
     )
-    section.tables[f"The mean change of each group, {span}"] = _ranges(change, "Group")
-    section.tables[f"How much more than the group {first}"] = _ranges(differences, "Group")
+    section.tables[f"The mean change of each group, {span}"] = _ranges(change, case.group_title)
+    section.tables[f"How much more than the group {first}"] = _ranges(differences, case.group_title)
 
 
 def _effects(found: Growth, section: Section, span: str) -> None:
@@ -112,7 +112,7 @@ def _pictures(found: Growth, section: Section) -> None:
         alt = f"The mean change of each group in {name}" if compared else "The mean change over the waves"
         section.figures.append(picture(alt, growth_plots.growth, (5.2, 3.4), found, name))
 
-# %% ../../nbs/library/display/59_growth_section.ipynb #6e639e02
+# %% ../../nbs/library/display/59_growth_section.ipynb #37ef04c8
 def change(case: Case, section: Section) -> None:
     if case.waves is None:
         return
@@ -139,7 +139,7 @@ def change(case: Case, section: Section) -> None:
             "The estimate of growth had not settled. Look for a wave that was far too easy or too hard."
         )
     section.tables[f"The mean change since {start}"] = _ranges(found.mean_change, "Wave")
-    _groups(found, section, f"from {start} to {end}")
+    _groups(case, found, section, f"from {start} to {end}")
     _effects(found, section, f"from {start} to {end}")
     _drift(found, section)
     _pictures(found, section)

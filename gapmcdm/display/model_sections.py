@@ -5,21 +5,22 @@
 # %% auto #0
 __all__ = ['structure', 'curves', 'q_matrix', 'misfit', 'identifiability', 'convergence']
 
-# %% ../../nbs/library/display/58_model_sections.ipynb #d4a01b57
+# %% ../../nbs/library/display/58_model_sections.ipynb #1aa5df42
 import numpy as np
 import pandas as pd
 
 from ..checks.identifiability import check_structure
 from ..checks.problems import problem_of
-from ..checks.qvalidation import check_q
-from .case import FEW_ATTRIBUTES, Case
+from ..checks.qvalidation import check_q, judge_q
+from .case import Case
 from .charts import Line, line_chart
 from .fit_plots import TRACES
-from .item_plots import curves_to_draw
-from .page import Section, Table, titled, with_ranges
+from .item_plots import correlations, curves_to_draw
+from .page import Section, Table, picture, titled, with_ranges
 from .people_sections import in_words
+from ..estimators.protocol import is_wide
 
-# %% ../../nbs/library/display/58_model_sections.ipynb #76e252db
+# %% ../../nbs/library/display/58_model_sections.ipynb #f8f30cc1
 _WORST = 10
 
 
@@ -35,10 +36,10 @@ def _ranges(estimate: pd.DataFrame, limits: pd.DataFrame | None) -> pd.DataFrame
 
 
 def _extremes(values: pd.DataFrame, sign: int, rows: list[str], title: str) -> Table:
-    """The entries that are smallest after multiplying by `sign`."""
+    """The entries whose size is smallest after multiplying by `sign`."""
     places = np.nonzero(values.notna().to_numpy())
     entries = values.to_numpy()[places]
-    first = np.argsort(sign * entries, kind="stable")[:_WORST]
+    first = np.argsort(sign * np.abs(entries), kind="stable")[:_WORST]
     labels = [values.index[places[0][first]], values.columns[places[1][first]]]
     return Table(pd.DataFrame({title: entries[first]}, pd.MultiIndex.from_arrays(labels, names=rows)))
 
@@ -46,20 +47,32 @@ def _extremes(values: pd.DataFrame, sign: int, rows: list[str], title: str) -> T
 def structure(case: Case, section: Section) -> None:
     if (k := len(case.model.attributes_)) == 1:
         return
-    model, (bands, reasons) = case.model, case.bands
+    model = case.model
+    weights, pairs = model.weights_.where(model.q_ == 1), model.correlation_.where(~np.tri(k, dtype=bool))
+    if is_wide(model) or case.large:
+        shared = weights[model.q_.sum(axis=1) > 1]
+        section.notes.append(
+            "Attributes that correlate strongly, in either direction, are hard to tell apart."
+            + " A weight is an attribute's share of an item, and an item's weights sum to one."
+            * bool(len(shared))
+            + " `gm.intervals` gives the uncertainty of these estimates." * (not case.large)
+        )
+        if not case.large:
+            side = min(4 + 0.15 * k, 11)
+            section.figures.append(
+                picture("The correlations of the attributes", correlations, (side + 1, side), model)
+            )
+        section.tables["The strongest correlations"] = _extremes(
+            pairs, -1, ["Attribute", "With"], "Correlation"
+        )
+        section.tables["The smallest weights"] = _extremes(shared, 1, ["Item", "Attribute"], "Weight")
+        return
+    bands, reasons = case.bands
     section.notes += [
         "A weight is an attribute's share of an item, and an item's weights sum to one. Where attributes "
         "correlate highly the weights are uncertain, so read the 95% intervals before acting on one.",
         *reasons,
     ]
-    weights, pairs = model.weights_.where(model.q_ == 1), model.correlation_.where(~np.tri(k, dtype=bool))
-    if k > FEW_ATTRIBUTES or case.large:
-        section.tables["The highest correlations"] = _extremes(
-            pairs, -1, ["Attribute", "With"], "Correlation"
-        )
-        shared = weights[model.q_.sum(axis=1) > 1]
-        section.tables["The smallest weights"] = _extremes(shared, 1, ["Item", "Attribute"], "Weight")
-        return
     pairs = pairs.iloc[:-1, 1:]
     texts = _ranges(pairs, bands.correlations if bands else None).rename_axis("Attribute")
     section.tables["Correlations of the attributes"] = Table(texts, pairs.to_numpy())
@@ -69,7 +82,7 @@ def structure(case: Case, section: Section) -> None:
         joint = pd.DataFrame({"Weight": model.interaction_})  # type: ignore[attr-defined]
         section.tables["Weight of the interaction terms"] = Table(joint.rename_axis("Item"))
 
-# %% ../../nbs/library/display/58_model_sections.ipynb #3872e55a
+# %% ../../nbs/library/display/58_model_sections.ipynb #f1bb0997
 def _items_to_draw(case: Case, most: int) -> tuple[np.ndarray, str]:
     model, n = case.model, len(case.model.items_)
     if case.large:
@@ -93,8 +106,9 @@ def curves(case: Case, section: Section, most: int = 60) -> None:
         "tells people apart. Shaded bands, where present, are 95% intervals, and weights are in brackets. "
         f"{which}"
     )
-    section.notes += case.bands[1] * (len(model.attributes_) == 1)
-    for j, found in zip(chosen, curves_to_draw(model, chosen.tolist(), case.bands[0]), strict=True):
+    bands, reasons = (None, []) if is_wide(model) else case.bands
+    section.notes += reasons * (len(model.attributes_) == 1)
+    for j, found in zip(chosen, curves_to_draw(model, chosen.tolist(), bands), strict=True):
         lines = [
             Line(
                 np.linspace(0, 1, len(heights))[::2],
@@ -109,31 +123,37 @@ def curves(case: Case, section: Section, most: int = 60) -> None:
         name, limits = str(model.items_[j]), (found.low, found.high)
         section.figures.append(line_chart(name, f"The curves of {name}", lines, found.x, found.y, limits))
 
-# %% ../../nbs/library/display/58_model_sections.ipynb #b68cb2a7
+# %% ../../nbs/library/display/58_model_sections.ipynb #46e29c28
 def q_matrix(case: Case, section: Section) -> None:
     model = case.model
     if len(model.attributes_) == 1:
         return
-    case.afford("validate_q", model.q_.size <= 2_000)
+    case.afford("validate_q")
     case.require_calibration()
-    result = check_q(model, problem_of(model, case.fitted, 0, None), slack=3.0)
+    if (sums := case.checks[1]) is None:
+        result = check_q(model, problem_of(model, case.fitted, 0, None), slack=3.0)
+    else:
+        result = judge_q(model, *sums.effects())
     section.notes.append(
-        "The test is refitted with every item free to depend on every attribute. An effect is the gain in "
-        "the chance of success from low to high mastery. Changes are suggestions from the data: accept one "
-        "only if the item's content agrees. The refit is a short one, so `gm.validate_q` may differ on "
-        "close calls."
+        ("Each item in turn is" if sums else "The test is refitted with every item")
+        + " free to depend on every attribute. An effect is the gain in the share of an item's marks from "
+        "low to high mastery. Changes are suggestions from the data: accept one only if the item's content "
+        "agrees." + " The refit is a short one, so `gm.validate_q` may differ on close calls." * (not sums)
     )
     doubtful = len(result.changes) and not model.exploratory_
     (section.concerns if doubtful else section.results).extend(result.findings)
     if doubtful:
-        items = result.changes.index.unique("item")
+        items = result.changes.sort_values("effect", ascending=False, kind="stable").index.unique("item")
         section.alerts.append(
             f"The answers suggest other attributes than the Q-matrix gives for {in_words(items)}."
         )
     titles = {"q": "In the Q-matrix", "effect": "Effect", "error": "Standard error", "action": "Suggestion"}
     evidence = result.evidence.astype({"q": bool})
+    changes = evidence[evidence.action != "keep"].sort_values("effect", ascending=False, kind="stable")
+    section.tables["Suggested changes"] = titled(changes, ["Item", "Attribute"], **titles)
+    if is_wide(model):
+        return
     section.tables |= {
-        "Suggested changes": titled(evidence[evidence.action != "keep"], ["Item", "Attribute"], **titles),
         "Suggested Q-matrix": Table(
             result.suggested_q.rename_axis("Item"), 0.5 * result.suggested_q.to_numpy()
         ),

@@ -42,15 +42,16 @@ def picture(
     figure.savefig(data, format="png", dpi=120, metadata={"Software": None})
     return Picture(alt, round(88 * size[0]), base64.b64encode(data.getvalue()).decode())
 
-# %% ../../nbs/library/display/24_page.ipynb #cbf23e96
+# %% ../../nbs/library/display/24_page.ipynb #0b260f20
 MAX_ROWS = 300
 
 
 class Table(NamedTuple):
-    """Values with their titles, and perhaps the `shades` of the cells."""
+    """Values with their titles, and perhaps the `shades` of the cells. A longer one starts folded."""
 
     frame: pd.DataFrame
     shades: np.ndarray | None = None
+    open_rows: int = 12
 
 
 def _cell(value: object) -> str:
@@ -137,7 +138,7 @@ class Part(NamedTuple):
     results: Sequence[str]
     sections: Sequence[Section]
 
-# %% ../../nbs/library/display/24_page.ipynb #eb7f9db2
+# %% ../../nbs/library/display/24_page.ipynb #4b521821
 _STYLE = """
 html { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; print-color-adjust: exact }
 body { max-width: 66rem; margin: 1.5rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -198,7 +199,7 @@ _PAGE = """<!doctype html>
 <img alt="{{ f.alt }}" width="{{ f.width }}" src="data:image/png;base64,{{ f.data }}">{% endif %}{% endfor %}
 </div>{{ s.widget.html | safe }}
 {% for name, table in s.tables.items() if table.frame | length %}
-<details{{ " open" if table.frame | length <= 12 }}><summary>{{ name }}</summary>
+<details{{ " open" if table.frame | length <= table.open_rows }}><summary>{{ name }}</summary>
 <div class="table">{{ table | as_html | safe }}</div></details>
 {% endfor %}{% endfor %}{% endfor %}
 <h2>The fit</h2>

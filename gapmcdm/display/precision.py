@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['precision']
 
-# %% ../../nbs/library/display/54_precision.ipynb #3cadea8f
-from collections.abc import Hashable, Iterable
+# %% ../../nbs/library/display/54_precision.ipynb #68d20914
+from collections.abc import Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,15 +14,26 @@ from scipy.special import ndtr, ndtri, softmax
 
 from ..assessment.adaptive import wanted_attributes
 from ..assessment.content import Places
-from .canvas import BLUE, GREY, ORANGE, canvas, label, legend, line_style, name_ticks, shorten
+from gapmcdm.display.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    canvas,
+    heat_map,
+    label,
+    legend,
+    line_style,
+    name_ticks,
+    shorten,
+)
 from ..estimators.expected import posterior_blocks
-from ..estimators.protocol import FittedModel, require_fitted
+from ..estimators.protocol import FEW_ATTRIBUTES, FittedModel, require_fitted
 
 # %% ../../nbs/library/display/54_precision.ipynb #568c95e4
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/library/display/54_precision.ipynb #c25b2028
+# %% ../../nbs/library/display/54_precision.ipynb #86f9c0a8
 _PEOPLE, _BANDWIDTH = 4000, 0.2
 
 
@@ -30,18 +41,35 @@ def _normal(u: np.ndarray) -> np.ndarray:
     return ndtri(u.astype(np.float64).clip(1e-7, 1 - 1e-7))
 
 
-def _draw_errors(
-    ax: "Axes", model: FittedModel, u: np.ndarray, codes: np.ndarray, chosen: np.ndarray
-) -> None:
+def _errors(
+    model: FittedModel, u: np.ndarray, codes: np.ndarray, chosen: np.ndarray, ranks: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each attribute, the mastery at these `ranks` of the population, and the standard error there."""
     parts = []
     for _, points, weights in posterior_blocks(model, codes, n_sets=1):
         draws = _normal(points[..., chosen])
         parts.append((weights[:, None] @ (draws - weights[:, None] @ draws) ** 2)[:, 0])
-    lines = []
-    for k, z, variances in zip(chosen, _normal(u[:, chosen]).T, np.vstack(parts).T, strict=True):
-        grid = np.linspace(np.quantile(z, 0.01), np.quantile(z, 0.99), 81)
+    for z, variances in zip(_normal(u[:, chosen]).T, np.vstack(parts).T, strict=True):
+        grid = z.mean() + z.std() * ndtri(ranks)
         kernel = softmax(-0.5 * ((grid[:, None] - z) / (_BANDWIDTH * z.std())) ** 2, axis=1)
-        lines += ax.plot(ndtr(grid), np.sqrt(kernel @ variances) / z.std(), **line_style(k))
+        yield ndtr(grid), np.sqrt(kernel @ variances) / z.std()
+
+
+def _shade_reliability(
+    ax: "Axes", model: FittedModel, u: np.ndarray, codes: np.ndarray, chosen: np.ndarray
+) -> None:
+    ranks = np.array([2, 10, 25, 50, 75, 90, 98])
+    values = np.array([1 - errors**2 for _, errors in _errors(model, u, codes, chosen, ranks / 100)]).clip(0)
+    heat_map(ax, values, np.char.mod("%.2f", values), "Blues", 0, "Reliability at that level")
+    name_ticks(ax, "x", ranks)
+    name_ticks(ax, "y", model.attributes_[chosen])
+
+
+def _draw_errors(
+    ax: "Axes", model: FittedModel, u: np.ndarray, codes: np.ndarray, chosen: np.ndarray
+) -> None:
+    curves = _errors(model, u, codes, chosen, ndtr(np.linspace(-2.33, 2.33, 81)))
+    lines = [ax.plot(*curve, **line_style(k))[0] for k, curve in zip(chosen, curves, strict=True)]
     ax.set(xlim=(0, 1), ylim=(0, 1.05))
     for reliability in 0.5, 0.7, 0.9:
         height = np.sqrt(1 - reliability)
@@ -64,7 +92,7 @@ def _draw_rates(ax: "Axes", model: FittedModel, u: np.ndarray, codes: np.ndarray
     name_ticks(ax, "y", model.attributes_[chosen])
     legend(ax, dots, ["Not mastered", "Mastered"], loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
 
-# %% ../../nbs/library/display/54_precision.ipynb #56eea7ed
+# %% ../../nbs/library/display/54_precision.ipynb #587b9b87
 def precision(
     model: FittedModel,
     attributes: Hashable | Iterable[Hashable] = None,
@@ -74,7 +102,8 @@ def precision(
 ) -> "Axes":
     """The standard error along each scale. High on the left means too hard, and on the right too easy.
 
-    For a classical model it shows how often masters, and the others, are classified rightly.
+    For a classical model it shows how often masters, and the others, are classified rightly. For more
+    than 12 attributes it shades the reliability at several levels of each.
 
     Parameters
     ----------
@@ -104,9 +133,12 @@ def precision(
         [np.where(asked, model.draw_answers(part, rng), -1).astype(np.int8) for part in np.split(u, 8)]
     )
     title = f"Precision of {asked.sum():,} {'item' if asked.sum() == 1 else 'items'}"
-    ax = canvas(ax, (5.8, 3.6 + 0.07 * len(chosen)), "x" if binary else None)
+    ax = canvas(ax, (5.8, max(3.6 + 0.07 * len(chosen), 1.4 + 0.17 * len(chosen))), "x" if binary else None)
     if binary:
         _draw_rates(ax, model, u, codes, chosen)
         return label(ax, title, "Share classified rightly")
+    if len(chosen) > FEW_ATTRIBUTES:
+        _shade_reliability(ax, model, u, codes, chosen)
+        return label(ax, title, "Percentile of true mastery")
     _draw_errors(ax, model, u, codes, chosen)
     return label(ax, title, "True mastery", "Standard error, in population SDs")

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_PEOPLE', 'MAX_CURVES', 'Sections', 'write_report', 'write_case']
 
-# %% ../../nbs/library/display/60_report.ipynb #07ce1771
+# %% ../../nbs/library/display/60_report.ipynb #ea373148
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
@@ -16,7 +16,7 @@ from ..data.log import Log
 from ..data.notes import collecting
 from ..data.sample import AboutPeople, Sample, about_people
 from . import group_sections, growth_section, model_sections, people_sections
-from .case import Case, without_people
+from .case import Case, prepare, without_people
 from .page import Part, Section, render_page
 from .people_sections import in_words
 from ..estimators.protocol import FittedModel, TableLike, require_fitted
@@ -84,7 +84,7 @@ def _check_settings(waves: object, cut: object, scale: object) -> None:
     if scale not in ("mastery", "expected"):
         raise ValueError(f'scale must be "mastery" or "expected"; got {scale!r}.')
 
-# %% ../../nbs/library/display/60_report.ipynb #542b5c32
+# %% ../../nbs/library/display/60_report.ipynb #14577a56
 @about_people
 def write_report(
     model: FittedModel,
@@ -153,6 +153,7 @@ def write_case(case: Case, path: str | os.PathLike[str], title: str, simulated: 
     model, sample = case.model, case.everybody
     of_fit, n, summary = [without_people(text) for text in model.warnings_], case.n_people, model.summary()
     said = set(of_fit)
+    prepare(case)
     results = _gather("What the test shows", _RESULTS, case, said)
     checks = _gather("For the statistician", _CHECKS, case, said)
     alerts = [text for section in checks.sections for text in section.alerts]

@@ -97,7 +97,7 @@ def scores(
     ax.set(ylim=(-0.02, 1.02), aspect="equal")
     return label(ax, title, *names)
 
-# %% ../../nbs/library/display/40_score_plots.ipynb #e8b57aea
+# %% ../../nbs/library/display/40_score_plots.ipynb #a7e01a72
 def _one_person(sample: Sample, person: Hashable) -> Sample:
     if person is not None:
         return sample.rows(np.array([position_of(sample.people, person, "person")]))
@@ -145,7 +145,7 @@ def profile(
     named = person is not None or row.indexed and not (isinstance(y, pd.Series) and y.name is None)
     name = row.people[0] if named else None
     k, x = len(model.attributes_), model.score_scale.name
-    ax = canvas(ax, (5.6, 1.2 + 0.34 * k), "x")
+    ax = canvas(ax, (5.6, 1.2 + min(0.34 * k, 2 + 0.17 * k)), "x")
     if model.score_scale.binary:
         ax.barh(range(k), posterior["mean"], height=0.4, color=BLUE, alpha=0.35)
     else:

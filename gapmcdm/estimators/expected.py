@@ -56,7 +56,7 @@ def expected_shares(model: FittedModel, u: np.ndarray) -> np.ndarray:
     shares = [model.steps_.at_least(model.step_probabilities(part)) @ marks for part in parts]
     return np.concatenate(shares).reshape(u.shape)
 
-# %% ../../nbs/library/estimators/64_expected.ipynb #5d545cdd
+# %% ../../nbs/library/estimators/64_expected.ipynb #1568acdd
 def n_classes(model: FittedModel) -> int:
     """The number of points in every posterior of a classical model, and 0 for any other."""
     return len(getattr(model, "class_probabilities_", ()))
@@ -67,7 +67,7 @@ def posterior_blocks(
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """For a block of people at a time: their rows, points of mastery (n, points, K), and weights."""
     exact = model.score_scale.binary
-    size = max(1, 2**18 // max(n_classes(model), 512))
+    size = max(1, 2**18 // max(n_classes(model), 512, 64 * len(model.attributes_)))
     for rows in (slice(start, start + size) for start in range(0, len(codes), size)):
         sets = [
             model.draw_posterior(codes[rows], seed)
