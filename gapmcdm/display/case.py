@@ -79,7 +79,7 @@ def _positions(people: bool | Iterable[Hashable], known: pd.Index) -> np.ndarray
         raise ValueError(f"people names {list_names(unknown)}, but the rows of y are {list_names(known, 3)}.")
     return np.flatnonzero(np.isin(codes, places))
 
-# %% ../../nbs/library/display/55_case.ipynb #a20b98ab
+# %% ../../nbs/library/display/55_case.ipynb #3830689c
 MOST_ITEMS, MOST_ATTRIBUTES, _MOST_ANSWERS, _MOST_ENTRIES = 1_000, 30, 3_000_000, 2_000
 
 
@@ -96,9 +96,13 @@ def _answers(model: FittedModel, log: Log) -> Answers:
     return Answers(every * log.person.astype(int), log.item, log.response / model.steps_.n_steps[log.item])
 
 
+def _is_large(model: FittedModel) -> bool:
+    return is_bank(model) or len(model.items_) > MOST_ITEMS
+
+
 def _most_answered(model: FittedModel, answers: Answers) -> list[int]:
     counts = np.bincount(answers.item, minlength=len(model.items_)) @ model.q_.to_numpy()
-    most = FEW_ATTRIBUTES if is_bank(model) and len(counts) > MOST_ATTRIBUTES else len(counts)
+    most = FEW_ATTRIBUTES if _is_large(model) and len(counts) > MOST_ATTRIBUTES else len(counts)
     return sorted(np.argsort(-counts, kind="stable")[:most].tolist())
 
 
@@ -163,7 +167,7 @@ def _intervals(case: "Case") -> Intervals:
         raise ValueError('This model needs the bootstrap: `gm.intervals(..., method="bootstrap")`.')
     return case.once("intervals", lambda: intervals(case.model, case.fitted))
 
-# %% ../../nbs/library/display/55_case.ipynb #3e2f3a2b
+# %% ../../nbs/library/display/55_case.ipynb #82e3a052
 @dataclass
 class Case:
     """A model, and a `sample` of up to `limit` of its people without their ids."""
@@ -208,7 +212,7 @@ class Case:
 
     @property
     def large(self) -> bool:
-        return is_bank(self.model) or len(self.model.items_) > MOST_ITEMS
+        return _is_large(self.model)
 
     def once(self, name: str, analysis: Callable[[], Any]) -> Any:
         """The result of an `analysis`, with its warnings. The first that is made under a `name` stands."""
