@@ -24,7 +24,7 @@ def _fitted_effects(model: FittedModel, u: np.ndarray, x: np.ndarray) -> np.ndar
         effects[j, own] = np.linalg.solve(gram[np.ix_(own, own)], cross[j, own])
     return effects
 
-# %% ../../nbs/library/checks/58_entries.ipynb #f9e3f575
+# %% ../../nbs/library/checks/58_entries.ipynb #ff783aa3
 _PRIOR_SD = 0.5  # of the change in an effect
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['UNITS', 'clear_sizes', 'unclear_rest', 'upright', 'groups', 'covariates', 'bias', 'link']
 
-# %% ../../nbs/library/display/57_group_sections.ipynb #dca0cfc8
+# %% ../../nbs/library/display/57_group_sections.ipynb #1ac2a553
 from collections.abc import Callable, Hashable
 from typing import cast
 
@@ -29,7 +29,7 @@ from .page import Section, Table, picture, titled, with_ranges
 from .people_sections import in_words
 from ..estimators.protocol import FEW_ATTRIBUTES, GroupedModel, has_groups, is_wide, uses_engine
 
-# %% ../../nbs/library/display/57_group_sections.ipynb #3c3a4089
+# %% ../../nbs/library/display/57_group_sections.ipynb #cf191f79
 UNITS = (
     "Differences are in standard deviations (SD) of mastery. As a guide, 0.2 is small and 0.8 is large, and "
     "0.5 takes a person from the middle to ahead of 69 in 100. Lines and brackets are 95% intervals."
@@ -163,7 +163,7 @@ def covariates(case: Case, section: Section) -> None:
     ] * (len(clear) > 4)
     section.results += [f"There is no clear effect of {in_words(unclear)}."] if unclear else []
 
-# %% ../../nbs/library/display/57_group_sections.ipynb #25ef3886
+# %% ../../nbs/library/display/57_group_sections.ipynb #cf9bc37b
 _MOST_COMPARED = 20
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['precision']
 
-# %% ../../nbs/library/display/54_precision.ipynb #68d20914
+# %% ../../nbs/library/display/54_precision.ipynb #105c1a9f
 from collections.abc import Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -33,7 +33,7 @@ from ..estimators.protocol import FEW_ATTRIBUTES, FittedModel, require_fitted
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/library/display/54_precision.ipynb #86f9c0a8
+# %% ../../nbs/library/display/54_precision.ipynb #7b54f7eb
 _PEOPLE, _BANDWIDTH = 4000, 0.2
 
 
