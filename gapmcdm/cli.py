@@ -69,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--overwrite", action="store_true", help="replace earlier results")
     return parser
 
-# %% ../nbs/library/40_cli.ipynb #820a2fa7
+# %% ../nbs/library/40_cli.ipynb #8d01a08b
 def _command(name: str, alone: bool) -> Callable[[argparse.Namespace], None]:
     """Import a command. If the process is `alone` in running it, the collector need never search modules."""
     if alone:
@@ -86,9 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    options, said = (parser := _parser()).parse_args(arguments), set()
-    if options.run == "fit" and options.q is options.n_attributes is options.anchor is None:
-        parser.error("fit needs --q FILE, --attributes K or --anchor MODEL")
+    options, said = _parser().parse_args(arguments), set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in said:

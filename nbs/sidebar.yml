@@ -90,6 +90,8 @@ website:
               - library/files/28_formats.ipynb
               - library/files/30_headers.ipynb
               - library/files/32_columns.ipynb
+              - library/files/33_blocks.ipynb
+              - library/files/33_role_table.ipynb
               - library/files/34_platforms.ipynb
               - library/files/35_roles.ipynb
               - library/files/36_margins.ipynb
@@ -97,6 +99,7 @@ website:
               - library/files/38_repeats.ipynb
               - library/files/39_row_weights.ipynb
               - library/files/40_layouts.ipynb
+              - library/files/41_quizzes.ipynb
               - library/files/42_wide.ipynb
               - library/files/44_long.ipynb
               - library/files/50_advice.ipynb
@@ -105,9 +108,12 @@ website:
               - library/files/60_scoring.ipynb
               - library/files/62_rescoring.ipynb
               - library/files/66_q_forms.ipynb
+              - library/files/68_log_columns.ipynb
               - library/files/70_reading.ipynb
               - library/files/72_partitions.ipynb
+              - library/files/73_log_files.ipynb
               - library/files/74_logs.ipynb
+              - library/files/76_inspecting.ipynb
           - section: 'sources'
             contents:
               - library/sources/10_downloads.ipynb

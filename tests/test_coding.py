@@ -74,10 +74,14 @@ def test_no_order_label_or_layout_changes_a_score(scores, random, item, person, 
     st.randoms(),
     st.sampled_from(["first", "last"]),
 )
-def test_repeats_agree_between_layouts_and_row_orders(rows, random, keep):
+def test_repeats_go_by_attempt_or_by_item_in_any_order_of_the_rows(rows, random, keep):
     wide = pd.DataFrame(rows, columns=["a", "b", "id"]).rename_axis("attempt").reset_index()
-    expected = wide.replace("", None).astype({"a": float, "b": float}).groupby("id")[["a", "b"]].agg(keep)
-    for table in wide, wide.melt(["id", "attempt"], var_name="item", value_name="y"):
+    wide["a"] = wide.a.replace("", "0")  # so that all of a person's rows are attempts at one test
+    numbers = wide.replace("", None).astype({"a": float, "b": float}).set_index("id")[["a", "b"]]
+    for table, expected in (
+        (wide, numbers[~numbers.index.duplicated(keep)]),
+        (wide.melt(["id", "attempt"], var_name="item", value_name="y"), numbers.groupby("id").agg(keep)),
+    ):
         table = table.sample(frac=1, random_state=random.randrange(2**31))
         y = gm.read_responses(table.reset_index(drop=True), repeats=keep, order="attempt")
         np.testing.assert_array_equal(y.loc[expected.index, ["a", "b"]], expected)

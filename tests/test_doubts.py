@@ -38,8 +38,8 @@ LOG = "user,item,answer // a,q2,1 // a,q1,0 // b,q1,1 // b,q2,1"
         (
             MOODLE + "a,b,a@x.pl,2 maja 2026 09:00,2,1,1 // a,b,a@x.pl,1 maja 2026 09:00,1,0,1",
             {"repeats": "first"},
-            "1 1",
-            "order of the rows",
+            "0 1",
+            "1 person",
         ),
         ("user,item,score,session // a,q,1,B // a,q,0,A", {"repeats": "first"}, "1", "order of the rows"),
         ("id,a,b // Mark Key,1,0 // Bo Lee,0,1", {}, "1 0; 0 1", ""),

@@ -218,7 +218,7 @@ IMPORTS = ",".join(
             " // 2026-05-01,1,R_0,1,1,,,1 // 2026-05-01,0,R_1,1,4,tea,,2 // 2026-05-01,0,R_2,2,3,,no,1",
             {"ordinal": True},
             "1 4; 2 3",
-            "Qualtrics.*lines 2, 3, 4",
+            "Qualtrics.*lines 2, 3 .*line 4 .a preview",
         ),
         (
             "study_id,redcap_repeat_instrument,age,base_complete,a1,a2,mood_complete"
@@ -260,7 +260,7 @@ def test_the_items_of_an_export_go_by_their_names_or_their_titles():
         (
             "id,started,a,b // p,2 May 2026 1:05 PM,1, // p,2 May 2026 9:00 AM,0,1",
             {"repeats": "last"},
-            "1 1",
+            "1 -",
             "",
         ),
         ("id,attempt,a,b // p,2,1,0 // p,1,0,1", {"repeats": "first"}, "0 1", ""),
@@ -314,7 +314,11 @@ def test_refusals(name, options, message):
             ["--items"],
             ABC,
         ),
-        ("id,shoe,Q1,Q2,Q3,Q1_rt // p,41,1,0,1,3 // r,38,0,0,9,4", ["--items", "--missing"], "1 0 1; 0 0 -"),
+        (
+            "id,shoe,Q1,Q2,Q3,Q1_rt // p,41,1,0,1,3 // r,38,0,1,9,4",
+            ["--items", "--missing"],
+            "1 0 1; 0 1 -",
+        ),
         ("id,a,b // p,Often,Don't know // r,Never,Rarely", ["--levels", "--missing"], "2 -; 0 1"),
         ("id,a,b // p,None,Mild // r,Severe,None", ["--levels"], "0 1; 2 0"),
         ("id,sex,answers // p,F,101101 // r,M,001100", ["--items"], "1 0 1 1 0 1; 0 0 1 1 0 0"),

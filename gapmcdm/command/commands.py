@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/library/command/70_commands.ipynb #b5660771
+# %% ../../nbs/library/command/70_commands.ipynb #eaa7c406
 import argparse
 import os
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ import pandas as pd
 from ..assessment.growth import Growth
 from ..checks.dif import dif
 from .flags import Q_OPTIONS
-from .large import PEOPLE_FLAGS, about_log, log_of
+from .large import PEOPLE_FLAGS, about_log, log_flags, log_of
 from gapmcdm.command.large_runs import (
     FOLDER_FLAGS,
     check_folder_flags,
@@ -28,7 +28,14 @@ from gapmcdm.command.large_runs import (
     weight_table,
 )
 from .output import check_outputs, flat, replacing, write_table
-from .preview import describe_coding, describe_columns, describe_q, describe_responses
+from gapmcdm.command.preview import (
+    describe_coding,
+    describe_columns,
+    describe_log,
+    describe_q,
+    describe_responses,
+    describe_roles,
+)
 from gapmcdm.command.results import (
     attempt,
     change_table,
@@ -42,6 +49,7 @@ from .study import Study, read_study
 from .wording import about_q
 from ..data.arguments import as_count
 from ..data.coding import Coding, Rule
+from ..data.log import Log
 from ..data.names import ReadingNote, list_names
 from ..data.notes import collecting, warn
 from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
@@ -57,13 +65,14 @@ from ..estimators.pmcdm import PMCDM
 from ..estimators.protocol import has_groups, is_bank, uses_engine
 from ..estimators.storage import load
 from ..files.columns import find_columns
+from ..files.inspecting import read_roles
 from ..files.logs import looks_like_a_log
 from ..files.partitions import is_partitioned
 from ..files.reading import read_q
 from ..files.rescoring import coding_of
 from ..simulation import gapm_truth, paper_q
 
-# %% ../../nbs/library/command/70_commands.ipynb #d1fccc36
+# %% ../../nbs/library/command/70_commands.ipynb #e6fc266b
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
     "rule",
@@ -128,7 +137,7 @@ def _estimator(options: argparse.Namespace, y: object, anchor: DiagnosisModel | 
         flag = foreign[0].removeprefix("n_").replace("_", "-")
         remedy = "Split the answers in two with --cut" if flag == "ordinal" else "Leave it out"
         raise ValueError(f"--{flag} does not apply to --model {kind}. {remedy}, or choose another model.")
-    if options.q is not None:
+    if options.q_table is not None:
         given["q"] = options.q_table
     return model.set_params(**given)
 
@@ -139,12 +148,21 @@ def _read(
     like: Coding | None,
     saved: DiagnosisModel | None = None,
 ) -> Study:
+    def show(roles: pd.DataFrame) -> None:
+        print(*describe_roles(roles), sep="\n", flush=True)
+
+    checking = options.run == "check"
     if (log := log_of(options, q, like, saved is not None and is_bank(saved), PEOPLE_FLAGS)) is not None:
+        if checking:
+            show(read_roles(options.responses, log=True, **log_flags(options)))
         return Study.of(log, about_log(options, log))
     if is_partitioned(options.responses):
         check_folder_flags(options, [*FOLDER_FLAGS, "ordinal"])
         return draw_folder(options, options.responses, options.seed)
-    return read_study(options, like, list(saved.predictors_.groups) if saved and has_groups(saved) else [])
+    groups = list(saved.predictors_.groups) if saved and has_groups(saved) else []
+    return read_study(
+        options, like, groups, (lambda roles: show(roles.to_frame(False))) if checking else None
+    )
 
 
 def _read_for_fit(options: argparse.Namespace) -> tuple[Study, DiagnosisModel | None]:
@@ -152,9 +170,16 @@ def _read_for_fit(options: argparse.Namespace) -> tuple[Study, DiagnosisModel | 
     if anchor is not None and "anchor" not in anchor.get_params():
         raise ValueError("A classical model cannot be an anchor. Fit the old form with `--model gapm`.")
     options.q_table = None if options.q is None else _read_q(options)
-    return _read(options, options.q_table, None if anchor is None else _coding(anchor)), anchor
+    study = _read(options, options.q_table, None if anchor is None else _coding(anchor))
+    if options.q is options.n_attributes is anchor is None:
+        options.q_table = study.y.q if isinstance(study.y, Log) else None
+        if options.q_table is None and options.run == "fit":
+            raise ValueError(
+                "fit needs --q FILE, --attributes K or --anchor MODEL, or a log that names its skills."
+            )
+    return study, anchor
 
-# %% ../../nbs/library/command/70_commands.ipynb #fb064b6c
+# %% ../../nbs/library/command/70_commands.ipynb #e89de392
 def _check_uses(options: argparse.Namespace, study: Study, known: dict[str, Any]) -> None:
     if options.plausible_values is not None:
         as_count(options.plausible_values, "--plausible-values", high=1000)
@@ -192,12 +217,18 @@ def check(options: argparse.Namespace) -> None:
     study, anchor = _read_for_fit(options)
     if isinstance(study.y, pd.DataFrame):
         print(*describe_responses(study.y, study.weights), sep="\n", flush=True)
+    elif isinstance(study.y, Log):
+        print(*describe_log(study.y), sep="\n", flush=True)
     columns = {"Waves from": study.wave if study.waves else None, "Groups from": study.group}
     columns |= {"Covariate": study.covariates, "Clusters from": study.design.get("cluster")}
     for what, part in columns.items():
         for line in [] if part is None else describe_columns(what, pd.DataFrame(part)):
             print(line, flush=True)
-    if options.q is None and options.n_attributes is None and anchor is None:
+    if options.q_table is None and options.n_attributes is None and anchor is None:
+        if isinstance(study.y, Log):
+            return print(
+                "Nothing was fitted or written. To go on, name the items' skills with --q or --skills."
+            )
         options.n_attributes = 1
     study, known, _ = _plan(options, study)
     sample = study.sample(known)
@@ -207,7 +238,7 @@ def check(options: argparse.Namespace) -> None:
     q, found = check_data(_estimator(options, study.y, anchor), sample)
     if len(q) > MAX_ITEMS or q.shape[1] > MAX_ATTRIBUTES:
         print(f"Q has {len(q):,} items and {q.shape[1]:,} attributes, with {q.to_numpy().sum():,} entries.")
-    elif options.q is not None or anchor is not None:
+    elif options.q_table is not None or anchor is not None:
         print(*describe_q(q), sep="\n", flush=True)
     if anchor is not None:
         old = q.index[places_in(q.index, anchor.items_) >= 0]

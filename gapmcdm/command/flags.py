@@ -9,7 +9,7 @@ __all__ = ['Q_OPTIONS', 'ABOUT', 'add_reading', 'add_fitting', 'add_people']
 import argparse
 from contextlib import suppress
 
-# %% ../../nbs/library/command/30_flags.ipynb #e34dc5af
+# %% ../../nbs/library/command/30_flags.ipynb #0ad74f7f
 def _number_or_name(text: str) -> int | float | list[float] | str:
     """A whole number, a number or a list of numbers if `text` is one, and otherwise `text`."""
     for read in int, float:
@@ -39,6 +39,7 @@ _READING = {
     "long": "the person,item,response columns of a file with one row per answer",
     "repeats": "first or last: which repeated answer counts",
     "order": "the column of times or numbers that orders the answers; or rows, if a log is in order already",
+    "skills": "the column of a log that names each item's skills, and so gives its Q-matrix",
     "wave": "a column of occasions: an id may then repeat, and growth is measured",
     "missing": "codes for no answer, as --missing=9,-99",
     "key": "the right answers, as a file or as A,C,B",
@@ -67,7 +68,10 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", type=int if name == "header" else str, metavar="X", help=text)
     text = "a scale's words, lowest first; repeat the flag for several scales"
     group.add_argument("--levels", action="append", type=_as_list, metavar="X", help=text)
+    text = "what a column or line is, as 'Code=id' or 'line 5=person'; `gapmcdm check` shows the roles"
+    group.add_argument("--roles", "--role", action="append", metavar="X", help=text)
     for name, text in {
+        "skills": "column of skills",
         "id": "id column",
         "header": "header",
         "long": "long layout",

@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = ['MOST_WAVES', 'wave_order', 'Study', 'read_study']
 
-# %% ../../nbs/library/command/50_study.ipynb #ee3bab0e
+# %% ../../nbs/library/command/50_study.ipynb #3575e7e5
 import argparse
 import inspect
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -27,6 +27,7 @@ from ..estimators.protocol import FittedModel, has_groups
 from ..files.columns import as_list, column_names, meaning
 from ..files.reading import read_described, read_responses
 from ..files.repeats import column_times
+from ..files.role_table import Roles
 from ..files.row_weights import read_numbers
 from ..files.tables import Table, from_frame
 
@@ -207,7 +208,7 @@ class Study:
             earliest(self.y), {name: earliest(part) for name, part in about.items()}, survey=True
         )
 
-# %% ../../nbs/library/command/50_study.ipynb #7f43a97e
+# %% ../../nbs/library/command/50_study.ipynb #afd90457
 def _design(
     columns: dict[str, pd.DataFrame], weights: pd.Series | None, scale: float | str
 ) -> dict[str, Any]:
@@ -240,13 +241,16 @@ def _waves(people: pd.Index, given: str | None, fitted: Sequence[object]) -> lis
 
 
 def read_study(
-    options: argparse.Namespace, like: Coding | None = None, fitted: Sequence[object] = ()
+    options: argparse.Namespace,
+    like: Coding | None = None,
+    fitted: Sequence[object] = (),
+    show: Callable[[Roles], None] | None = None,
 ) -> Study:
     """The response file, as the flags ask for it."""
     flags = {name: value for name, value in vars(options).items() if value is not None}
     given = {name: flags[name] for name in inspect.signature(read_responses).parameters if name in flags}
     about = {name: flags[name] for name in ABOUT if name in flags}
-    y, weights, tables = read_described(options.responses, about, like=like, **given)
+    y, weights, tables = read_described(options.responses, about, show, like=like, **given)
     if not has_names(y.index):  # no ids: count the rows from 1
         y.index = pd.RangeIndex(1, len(y) + 1, name="row")
     if weights is not None:

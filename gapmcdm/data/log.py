@@ -33,7 +33,7 @@ def check_log_size(n_answers: int, n_items: int) -> None:
             "items, and not of attempts? If so, merge the items that come from one template."
         )
 
-# %% ../../nbs/library/data/18_log.ipynb #ca1d9209
+# %% ../../nbs/library/data/18_log.ipynb #0b5e6e2e
 @dataclass(frozen=True, eq=False, repr=False)
 class Log:
     """Answers in long form. Person `i` has those from `starts[i]` to `starts[i + 1]`."""
@@ -48,6 +48,8 @@ class Log:
     time: np.ndarray | None = None  # float64: seconds, if the order is a time
     row: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))  # the place in the source, from 0
     order: str = ""  # the column that gave the order, or "rows"
+    rules: dict[str, Rule] | None = None  # in place of `rule`, if each item has its own
+    q: pd.DataFrame | None = None  # the Q-matrix, if the source named the skills
 
     def __post_init__(self) -> None:
         if not len(self.row):
@@ -91,7 +93,8 @@ class Log:
     @property
     def coding(self) -> Coding:
         """What a model keeps of the reading, to repeat it."""
-        return Coding(dict.fromkeys(map(str, self.items), self.rule), order=self.order)
+        own = self.rules or {}
+        return Coding({name: own.get(name, self.rule) for name in map(str, self.items)}, order=self.order)
 
     def __len__(self) -> int:
         return len(self.people)

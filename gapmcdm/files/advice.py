@@ -5,23 +5,23 @@
 # %% auto #0
 __all__ = ['NO_ANSWER', 'Column', 'like_missing_code', 'not_an_item', 'plain', 'advise_on_words', 'advise', 'advise_on_items']
 
-# %% ../../nbs/library/files/50_advice.ipynb #5ebdd5a2
+# %% ../../nbs/library/files/50_advice.ipynb #d8e15bb7
 import re
-from collections.abc import Set
+from collections.abc import Callable, Set
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..data.names import ITEM_TITLE, list_names, name_key
-from .columns import column_names, meaning, selecting
+from .columns import column_names, meaning, numbers_in, selecting
 from .headers import is_answer
 from .layouts import Answers
 from .messages import option
 from .roles import likely_items
 
-# %% ../../nbs/library/files/50_advice.ipynb #c2a38032
+# %% ../../nbs/library/files/50_advice.ipynb #7e428b8c
 @dataclass(frozen=True, eq=False)
 class Column:
     "One item's answers."
@@ -57,10 +57,12 @@ class Column:
         "The start of a message about one of the answers."
         i = np.argmax(self.cells == code)
         line = self.answers.table.lines[i]
+        if not len(self.answers.people):  # only the distinct answers of a log
+            return f"Item {self.name!r} has {self.texts[code][:60]!r}"
         where = f"on line {line}" if line else f"for person {self.answers.people[i]!r}"
         return f"Column {self.name!r} has {self.texts[code][:60]!r} {where}"
 
-# %% ../../nbs/library/files/50_advice.ipynb #4a2b576e
+# %% ../../nbs/library/files/50_advice.ipynb #d6406049
 _SCALES = [
     scale.split("<")
     for scale in (
@@ -132,7 +134,7 @@ def advise_on_words(column: Column, code: int, columns: list[Column], rated: boo
     ]
     return " ".join(filter(None, choices))
 
-
+# %% ../../nbs/library/files/50_advice.ipynb #a17746fe
 def advise(column: Column, code: int, columns: list[Column]) -> str:
     "The options that may explain a value that is not binary."
     meanings = {meaning(text) for text in column.texts.values()}
@@ -174,13 +176,19 @@ def advise(column: Column, code: int, columns: list[Column]) -> str:
     return f"If it holds ids, use {option('id', name)}. {not_an_item(column)}"
 
 
-def advise_on_items(answers: Answers) -> str:
-    "Which columns look like items and how to select them; nothing if all of them do."
+def advise_on_items(answers: Answers, reads: Callable[[dict[str, Any]], bool]) -> str:
+    "The options that select the columns which look like items, if the file `reads` soundly with them."
     likely = likely_items(answers.table, answers.columns)
     if not likely or len(likely) == len(answers.columns):
         return ""
-    names = column_names(answers.table)
-    return (
-        f" The columns that look like items are {list_names(names[j] for j in likely)}. To read just those, "
-        f"use {option('items', selecting(names, likely))}."
-    )
+    names, values = column_names(answers.table), numbers_in(answers.table.rows(slice(1000)), likely)
+    seen = set(values[~np.isnan(values)].tolist())
+    codes = [plain(n) for n in sorted(seen) if like_missing_code(n) and n - 1 not in seen]
+    missing: dict[str, Any] = {"missing": codes} if codes else {}
+    for more in {}, missing, missing | {"ordinal": True}:
+        if reads(options := {"items": selecting(names, likely)} | more):
+            return (
+                f" The columns that look like items are {list_names(names[j] for j in likely)}. To read just "
+                f"those, use {' and '.join(option(name, value) for name, value in options.items())}."
+            )
+    return ""

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Listed', 'as_list', 'column_names', 'terms', 'matches', 'find_columns', 'find_column', 'select_columns',
            'check_named', 'warn_of_twins', 'column_labels', 'selecting', 'meaning', 'rating_number', 'is_binary_answer',
-           'numbers_in']
+           'form_of', 'numbers_in']
 
-# %% ../../nbs/library/files/32_columns.ipynb #2eea14d7
+# %% ../../nbs/library/files/32_columns.ipynb #8ed5f16c
 import csv
 import fnmatch
 import re
@@ -127,7 +127,7 @@ def selecting(names: list[str], places: list[int]) -> list[str]:
             return choice
     return [names[j] for j in places]
 
-# %% ../../nbs/library/files/32_columns.ipynb #8c404bb5
+# %% ../../nbs/library/files/32_columns.ipynb #0b4417c4
 def meaning(value: object) -> float | str:
     "The form in which answers are compared: 1.0 and '1' are the same, and so are 'b' and 'B'."
     text = cell_text(value)
@@ -144,6 +144,24 @@ def rating_number(text: str) -> float | None:
 def is_binary_answer(text: str) -> bool:
     key = name_key(text)
     return key in MISSING_WORDS or key in BINARY_WORDS or parse_number(text) in (0, 1)
+
+
+_FORMS = {
+    "date": re.compile(
+        r"\d{4}\W+\d\d?\W+\d\d?(\D.*)?|\d\d?([/.-]) ?\d\d?\2 ?(\d{4}|\d\d(?= \d\d?:))(\D.*)?"
+        r"|(?=.*\b(19|20)\d\d(\b|年|년)).{8,50}\d[:.]\d\d(:\d\d)?(\D{0,12}| .{0,12})"
+    ),
+    "email": re.compile(r"\S+@\S+\.\w+"),
+    "address": re.compile(r"(\d{1,3}\.){3}\d{1,3}"),
+}
+
+
+def form_of(table: Table, j: int) -> str:
+    "Whether most of column `j` is a 'date', an 'email' or a network 'address', or is 'empty'; else ''."
+    texts = table.texts[table.cells[:200, j]] if j < table.cells.shape[1] else []
+    texts = [text for text in dict.fromkeys(texts) if name_key(text) not in MISSING_WORDS][:20]
+    shares = {form: sum(bool(shape.fullmatch(text)) for text in texts) for form, shape in _FORMS.items()}
+    return next((form for form, n in shares.items() if n and 2 * n >= len(texts)), "" if texts else "empty")
 
 
 def numbers_in(table: Table, columns: list[int]) -> np.ndarray:

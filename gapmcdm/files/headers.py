@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['are_strings', 'is_answer', 'read_table']
 
-# %% ../../nbs/library/files/30_headers.ipynb #058681fb
+# %% ../../nbs/library/files/30_headers.ipynb #bf32bdc0
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from .formats import read_cells
 from .messages import Source, option
 from .tables import BINARY_WORDS, MISSING_WORDS, Table, parse_number
 
-# %% ../../nbs/library/files/30_headers.ipynb #880bd749
+# %% ../../nbs/library/files/30_headers.ipynb #5af7b240
 def are_strings(texts: Iterable[str]) -> bool:
     "Whether `texts` are equally long runs of digits, or of option letters, with one character for an item."
     texts = [text for text in texts if text]
@@ -66,6 +66,9 @@ def _find_start(table: Table) -> tuple[int, bool]:
     texts = texts[:, (texts != "").any(axis=0)]
     filled = (texts != "").sum(axis=1)
     filled += (texts[:, 0] == "") & (texts[:, 1:] != "").all(axis=1)  # the corner over row names
+    gap = len(rows) > 2 and (texts[[0, 2], :2] != "").all() and not texts[1, :2].any()
+    if gap and _is_header(texts[0], texts[2:]) and (texts[:2] != "").any(axis=0).all():
+        return rows[0], True  # two rows of titles, of which the first spans columns
     at = int(np.argmax(2 * filled > filled.max()))
     while at + 1 < len(rows) and filled[at + 1] > filled[at] and _only_names(texts[at + 1], texts[at + 2 :]):
         at += 1
@@ -77,11 +80,13 @@ def _find_start(table: Table) -> tuple[int, bool]:
         return rows[at - 1], True
     return (rows[at] if at else 0), False
 
-# %% ../../nbs/library/files/30_headers.ipynb #b50dcfe3
-def _without_remarks(table: Table) -> Table:
+# %% ../../nbs/library/files/30_headers.ipynb #a6d00927
+def _without_remarks(table: Table, rows: Collection[int]) -> Table:
     "`table` without the sentences that stand alone in the first column of its last rows, after a gap."
     end = len(table.cells)
     while end and table.cells.shape[1] > 1 and not table.cells[end - 1, 1:].any():
+        if table.lines[end - 1] in rows:
+            break
         end -= 1
     for at in end + np.flatnonzero(table.cells[end:, 0])[:1]:
         text = table.texts[table.cells[at, 0]]
@@ -109,7 +114,7 @@ def _check_widths(table: Table, widths: np.ndarray, expected: int, names: list[s
         )
 
 
-def _shape(table: Table, widths: np.ndarray, header: int | bool | None) -> Table:
+def _shape(table: Table, widths: np.ndarray, header: int | bool | None, rows: Collection[int]) -> Table:
     "Cut the table proper out of a sheet or text file, and name its columns."
     if not table.cells.any():
         raise ValueError("The file is empty.")
@@ -119,7 +124,12 @@ def _shape(table: Table, widths: np.ndarray, header: int | bool | None) -> Table
         if named and header not in table.lines[start : start + 1]:
             raise ValueError(f"{option('header')} names line {header}, which is empty or not in the file.")
     names = list(table.texts[table.cells[start]])
-    body = _without_remarks(table.rows(slice(start + named, None)))
+    body = table.rows(slice(start + named, None))
+    body, aside = _without_remarks(body, rows), {}
+    for i in [*range(start + named), *range(start + named + len(body.cells), len(table.cells))]:
+        if texts := [text for text in table.texts[table.cells[i]] if text]:
+            role = ("header", "the titles") if i == start else ("other", "outside the table")
+            aside[int(table.lines[i])] = (*role, texts[0])
     used = np.asarray(body.cells.any(axis=0))
     if table.delimiter is not None:
         expected, widths = widths[start], widths[start + named :][: len(body.cells)]
@@ -136,9 +146,10 @@ def _shape(table: Table, widths: np.ndarray, header: int | bool | None) -> Table
     else:  # an unanswered item keeps its place, but margins go
         used[np.argmax(used) : len(used) - np.argmax(used[::-1])] = True
     cells = body.cells if used.all() else body.cells[:, used]
-    return replace(body, cells=cells, names=tuple(itertools.compress(names, used)) if named else None)
+    titles = tuple(itertools.compress(names, used)) if named else None
+    return replace(body, cells=cells, names=titles, aside=aside)
 
-# %% ../../nbs/library/files/30_headers.ipynb #3b51691e
+# %% ../../nbs/library/files/30_headers.ipynb #017da72b
 def read_table(
     source: Source,  # a path, an open file or a table in memory
     *,
@@ -146,6 +157,7 @@ def read_table(
     header: int | bool | None = None,  # the line of the column names, from 1; False if there is none
     delimiter: str | None = None,
     encoding: str | None = None,
+    rows: Collection[int] = (),  # lines that are known to be no remarks
 ) -> Table:
     "The cells of a file in any supported format. Whatever is left as None is detected."
     if header is not None and not (isinstance(header, bool) or isinstance(header, int) and header > 0):
@@ -153,4 +165,4 @@ def read_table(
     records = from_records(source)
     source = source if records is None else records
     table, widths = read_cells(source, sheet=sheet, delimiter=delimiter, encoding=encoding)
-    return table if widths is None else _shape(table, widths, header)
+    return table if widths is None else _shape(table, widths, header, rows)

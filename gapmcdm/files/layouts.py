@@ -6,8 +6,9 @@
 __all__ = ['BLANK', 'Answers', 'without_spacers', 'find_people', 'person_weights', 'person_columns', 'choose_attempts',
            'report_left_out']
 
-# %% ../../nbs/library/files/40_layouts.ipynb #2b29cfba
-from collections.abc import Sequence
+# %% ../../nbs/library/files/40_layouts.ipynb #96bd145e
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,11 +18,11 @@ from ..data.names import ReadingNote, list_names, name_key
 from ..data.notes import warn
 from .columns import column_labels, column_names
 from .messages import option
-from .platforms import Export
+from .role_table import Roles
 from .row_weights import read_weights
 from .tables import MISSING_WORDS, Table
 
-# %% ../../nbs/library/files/40_layouts.ipynb #10c1da1c
+# %% ../../nbs/library/files/40_layouts.ipynb #17bf9475
 @dataclass(frozen=True, eq=False)
 class Answers:
     "People by items, with the cells still text. The mappings go by the column of `table`."
@@ -38,6 +39,8 @@ class Answers:
     left_out: tuple[str, ...] = ()  # the titles of the columns that are not items
     doubtful: tuple[str, ...] = ()  # items that may be something else
     about: Table | None = None  # the columns that describe the people, with a row for each
+    wording: dict[str, str] = field(default_factory=dict)  # by item
+    parts: dict[int, Mapping[str, int]] = field(default_factory=dict)  # an item's columns of choices and keys
 
 # %% ../../nbs/library/files/40_layouts.ipynb #f2beb95c
 def without_spacers(table: Table, labelled: bool, blank_rows: str | None) -> Table:
@@ -121,17 +124,27 @@ def choose_attempts(wave: str | None) -> str:
         f"keep occasions apart with {option('wave', wave or ...)}."
     )
 
-# %% ../../nbs/library/files/40_layouts.ipynb #4dfcec77
+# %% ../../nbs/library/files/40_layouts.ipynb #234ee519
 def report_left_out(
-    export: Export | None, n_people: int, n_items: int, columns: list[str], rows: list[str]
+    roles: Roles, n_people: int, n_items: int, columns: list[str], by_role: bool = True
 ) -> None:
-    lines = export.skipped if export else []
-    parts = [f"the column{'s' * (len(columns) > 1)} {list_names(columns)}"] * bool(columns) + lines + rows[:8]
-    if export is not None:
-        left_out = f" Left out: {'; '.join(parts)}." * bool(parts)
+    lines = {n: reason for n, (_, reason) in sorted(roles.rows.items()) if n not in roles.table.aside}
+    by_reason = defaultdict[str, list[int]](list)
+    for line, reason in lines.items():
+        by_reason[reason].append(line)
+    parts = [f"the column{'s' * (len(columns) > 1)} {list_names(columns)}"] * bool(columns)
+    for reason, found in list(by_reason.items())[:8]:
+        shown = ", ".join(map(str, found[:8])) + f" and {len(found) - 8:,} more" * (len(found) > 8)
+        parts.append(f"line{'s' * (len(found) > 1)} {shown} ({reason})")
+    back = {f"line {min(lines)}": "person"} if lines else {columns[0]: "item"} if columns else {}
+    undo = f" To keep one, give its role, as in {option('roles', back)}." * bool(parts)
+    if columns and not by_role:  # the items of a long file
+        undo = f" To keep an item, give its full name in {option('items')}."
+    if roles.platform:
         people = "1 person" if n_people == 1 else f"{n_people:,} people"
         items = f"{n_items:,} item{'s' * (n_items != 1)}"
-        warn(f"Recognised a {export.platform} export with {people} and {items}.{left_out}", ReadingNote)
+        left_out = f" Left out: {'; '.join(parts)}. Any of that can be changed with {option('roles')}."
+        text = f"Recognised a {roles.platform} export with {people} and {items}.{left_out * bool(parts)}"
+        warn(text, ReadingNote)
     elif parts:
-        keep = f" To keep a column, give its full name in {option('items')}." * bool(columns)
-        warn(f"Left out, as not items or people: {'; '.join(parts)}.{keep}", ReadingNote)
+        warn(f"Left out, as not items or people: {'; '.join(parts)}.{undo}", ReadingNote)

@@ -5,22 +5,23 @@
 # %% auto #0
 __all__ = ['label_kind', 'Margins', 'find_margins', 'check_margins']
 
-# %% ../../nbs/library/files/36_margins.ipynb #d7f3739a
+# %% ../../nbs/library/files/36_margins.ipynb #b2b157b2
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..data.names import name_key
 from ..data.notes import warn
 from .columns import column_names, numbers_in
 from .headers import is_answer
+from .messages import option
+from .role_table import ROW_ROLES
 from .roles import is_name
 from .tables import Table, parse_number
 
-# %% ../../nbs/library/files/36_margins.ipynb #9dde4477
+# %% ../../nbs/library/files/36_margins.ipynb #2c200c32
 _WORDS = {  # by kind, in order of precedence
     "key": "key answerkey answer answers solution solutions lösung lösungen corrigé clave gabarito",
     "summary": "mean average averages avg median sum facility difficulty discrimination count minimum std "
@@ -46,7 +47,7 @@ def label_kind(text: str) -> str | None:
     "What a row with this label is: a key, the full marks, a summary, a header, perhaps a statistic; or None."
     if not _ANY_WORD.search(text):
         return None
-    label = re.sub(r"\(.*\)|(?<=out of) ?[\d.]+|(?<=key) [a-z\d]$", "", name_key(text))
+    label = re.sub(r" \(.*\)|\([^a-z]*\)|(?<=out of) ?[\d.]+|(?<=key) [a-z\d]$", "", name_key(text))
     words = re.findall(r"[^\W_]+|%", label)
     if words in (["max"], ["min"], ["sd"], ["n"]):
         return "statistic"
@@ -81,26 +82,39 @@ def _labelled(table: Table, ids: list[int], others: list[int]) -> dict[int, tupl
                 found.setdefault(i, (label, kind))
     return found
 
-# %% ../../nbs/library/files/36_margins.ipynb #d28a290a
-def _is_statistic(row: np.ndarray, rest: np.ndarray, label: str) -> bool:
-    "Whether the numbers `row` are the statistic `label` of the rows `rest`; with no label, a mean or sum."
+# %% ../../nbs/library/files/36_margins.ipynb #a59d543b
+def _is_statistic(row: np.ndarray, rest: np.ndarray) -> bool:
+    "Whether the numbers `row`, which no person could have, are the means or the sums of the rows `rest`."
     known = ~np.isnan(row) & ~np.isnan(rest).all(axis=0)
     if known.sum() < 2 or len(rest) < 2:
         return False
     row, rest = row[known], rest[:, known]
-    if label in ("max", "min"):
-        return bool((row >= np.nanmax(rest, 0) if label == "max" else row <= np.nanmin(rest, 0)).all())
-    fractional, large = bool((row % 1).any()), row.max() > np.nanmax(rest)
-    if label:
-        return fractional if label == "sd" else large and row.max() <= len(rest)
     total, count = np.nansum(rest, axis=0), (~np.isnan(rest)).sum(axis=0)
-    means = [total / count, total / len(rest)] if fractional and not np.isin(row, rest).all() else []
-    sums = [total] if large and len(row) > 2 and len(rest) > 2 else []
+    means = [total / count, total / len(rest)] if (row % 1).any() and not np.isin(row, rest).all() else []
+    sums = [total] if row.max() > np.nanmax(rest) and len(row) > 2 and len(rest) > 2 else []
     return any(np.mean(np.abs(row - value) <= 0.051) >= 0.8 for value in means + sums)
 
 
-def _is_heading(table: Table, i: int, columns: list[int], below: Table) -> bool:
-    "Whether row `i` describes the items in words, such as their wording or topic, over rows of answers."
+def _bears_out(row: np.ndarray, rest: np.ndarray, kind: str, label: str) -> bool:
+    "Whether the numbers `row`, beside the people's in `rest`, fit a `label` of this `kind`."
+    known = ~np.isnan(row) & ~np.isnan(rest).all(axis=0)
+    if not known.any() or kind in ("key", "header"):
+        return kind != "statistic"
+    row, rest = row[known], rest[:, known]
+    if kind == "full":
+        return bool((row > 0).all() or np.mean(row >= np.nanmax(rest, 0)) > 0.8)
+    if label in ("max", "min"):
+        return bool((row >= np.nanmax(rest, 0) if label == "max" else row <= np.nanmin(rest, 0)).all())
+    impossible = not np.isin(row, [*np.unique(rest), 0, 1]).all()
+    if kind == "statistic":
+        return impossible and (bool((row % 1).any()) or row.max() > np.nanmax(rest))
+    statistics = [f(rest, axis=0) for f in (np.nansum, np.nanmean, np.nanmedian, np.nanmin, np.nanmax)]
+    named = statistics[:3] if not label.startswith(("min", "max")) else statistics[3:]
+    return impossible or any((np.abs(row - value) <= 0.5).all() for value in named)
+
+
+def _is_heading(table: Table, i: int, columns: list[int], below: Table, named: bool) -> bool:
+    "Whether row `i` describes the items in words. If it is `named` like a person, they must be no answers."
     texts = table.texts[table.cells[i, columns]]
     words = [text for text in texts if not is_answer(text) and re.search(r"[^\W\d]", text)]
     if len(set(words)) < 2 or 2 * len(words) <= len(texts) or not len(below.cells):
@@ -109,35 +123,46 @@ def _is_heading(table: Table, i: int, columns: list[int], below: Table) -> bool:
         return False
     answers = table.texts[np.unique(below.cells[:, columns])]
     plain = np.mean([is_answer(text) or len(text) == 1 for text in answers]) > 0.8
-    sentences = all(text.count(" ") > 1 or text[-1] in "?}" for text in words)
-    return bool(plain and max(map(len, words)) > 2 or sentences and len(set(words)) == len(words))
+    asking = all(text[-1] in "?}" for text in words)
+    return bool(plain and max(map(len, words)) > 2 or asking or not named and all(" " in w for w in words))
 
 
 def _unlabelled(
-    table: Table, columns: list[int], found: dict[int, tuple[str, str]]
+    table: Table, ids: list[int], columns: list[int], body: np.ndarray
 ) -> Iterator[tuple[int, str]]:
-    "The rows that their cells alone give away: further headers at the top, and statistics at either end."
-    body = np.setdiff1d(np.arange(len(table.cells)), list(found))
-    titles = [table.names[j] for j in columns] if table.names else [""]
-    if len(titles) > 1 and not any(is_answer(title) or len(title) < 2 for title in titles):
-        again = np.flatnonzero(np.isin(table.cells[:, columns[0]], np.flatnonzero(table.texts == titles[0])))
-        yield from (
-            (i, "header") for i in again.tolist() if list(table.texts[table.cells[i, columns]]) == titles
-        )
+    "Those rows of `body` that their cells give away: further headers at the top, and statistics at the ends."
+
+    def shape(i: int) -> str:
+        return re.sub(r"\d+", "#", " ".join(table.texts[table.cells[i, ids]]).strip())
+
+    def like_the_others(i: int) -> bool:
+        return "#" in shape(i) and shape(i) == shape(body[len(body) // 2])
+
     for depth in range(min(3, len(body) - 1), 0, -1) if table.names else []:
         below = table.rows(body[depth : depth + 1000])
-        if all(_is_heading(table, i, columns, below) for i in body[:depth]):
-            yield from ((i, "header") for i in body[:depth].tolist())
+        titles = " ".join(column_names(table)[j] for j in ids)
+        named = {i: not ids or shape(i) not in ("", titles) for i in body[:depth].tolist()}
+        if all(not like_the_others(i) and _is_heading(table, i, columns, below, named[i]) for i in named):
+            yield from ((i, "header") for i in named)
             break
     middle = table.cells[body[1:-2][:1000]][:, columns]
     for end in (-1, -2, 0) if len(body) > 2 else ():
         rest = body[1:] if end == 0 else body[:end]
-        if not np.isin(table.cells[body[end], columns], middle).all():
+        if not like_the_others(body[end]) and not np.isin(table.cells[body[end], columns], middle).all():
             row = numbers_in(table.rows(body[[end]]), columns)[0]
-            if _is_statistic(row, numbers_in(table.rows(rest), columns), ""):
+            if _is_statistic(row, numbers_in(table.rows(rest), columns)):
                 yield int(body[end]), "summary"
 
-# %% ../../nbs/library/files/36_margins.ipynb #ac4923fe
+
+def _headers_again(table: Table, columns: list[int]) -> list[int]:
+    "The copies of the header that joining files leaves."
+    titles = [table.names[j] for j in columns] if table.names else [""]
+    if len(titles) < 2 or any(is_answer(title) or len(title) < 2 for title in titles):
+        return []
+    again = np.flatnonzero(np.isin(table.cells[:, columns[0]], np.flatnonzero(table.texts == titles[0])))
+    return [i for i in again.tolist() if list(table.texts[table.cells[i, columns]]) == titles]
+
+# %% ../../nbs/library/files/36_margins.ipynb #2a414620
 @dataclass(frozen=True, eq=False)
 class Margins:
     "Which rows are people, and what the other rows say about each column."
@@ -145,13 +170,18 @@ class Margins:
     people: np.ndarray  # a mask of the rows
     key: dict[int, str]
     full: dict[int, float]
-    left_out: list[str]  # a few words on each row that is no person
+    wording: dict[int, str]
+    rows: dict[int, tuple[str, str]]  # the role and the reason of each line that is no person
 
 
-_KINDS = {"key": "the key", "full": "the full marks", "summary": "a summary", "header": "a further header"}
+def _warn_of_person(label: str, line: int, reason: str, role: str = "summary") -> None:
+    warn(
+        f"{label!r}, on line {line}, was read as a person, though {reason}. If the row holds a key, the full "
+        f"marks or a summary, say which, as in {option('roles', {f'line {line}': role})}."
+    )
 
 
-def _warn_of_odd_rows(table: Table, j: int, columns: list[int]) -> None:
+def _warn_of_odd_rows(table: Table, j: int, columns: list[int], sure: Mapping[int, str]) -> None:
     "Name the people, with ids in column `j`, who could be something else."
     ids = table.texts[table.cells[:, j]]
     odd = {
@@ -169,58 +199,74 @@ def _warn_of_odd_rows(table: Table, j: int, columns: list[int]) -> None:
         if marks[0].min() > 0 and np.ptp(marks[0]) > 1 and not (marks[1:] > marks[0]).any():
             odd.setdefault(0, "nobody has more on any item")
     for i, reason in sorted(odd.items())[:3]:
-        warn(
-            f"{ids[i]!r}, on line {table.lines[i]}, was read as a person, though {reason}. "
-            "If the row holds a key, the full marks or a summary, delete it."
+        if table.lines[i] not in sure:
+            _warn_of_person(ids[i], table.lines[i], reason)
+
+
+def _believed(
+    table: Table, ids: list[int], columns: list[int], found: dict[int, tuple[str, str]]
+) -> set[int]:
+    "Those of the labelled rows `found` that have no id, or whose numbers bear their label out."
+    rest = numbers_in(table.rows(~np.isin(np.arange(len(table.cells)), list(found))), columns)
+    words, believed = {i: name_key(label).rstrip(": ") for i, (label, _) in found.items()}, set()
+    numbers = {i: numbers_in(table.rows(slice(i, i + 1)), columns)[0] for i in found}
+    fit = {i for i, (_, kind) in found.items() if _bears_out(numbers[i], rest, kind, words[i])}
+    for i, (label, kind) in found.items():
+        fitting, alone = (
+            i in fit,
+            words[i] in ("max", "min") and not {"max", "min"} <= {words[k] for k in fit},
         )
+        if fitting and not alone or kind != "statistic" and ids and not table.cells[i, ids].any():
+            believed.add(i)
+        elif fitting and not {"max", "min"} <= set(words.values()) or kind != "statistic":
+            role = "full" if kind == "full" or words[i] == "max" else "summary"
+            _warn_of_person(label, table.lines[i], "its label suggests otherwise", role)
+    return believed
 
 
-def find_margins(table: Table, ids: list[int], columns: list[int], by_position: bool = True) -> Margins:
+def find_margins(
+    table: Table,
+    ids: list[int],
+    columns: list[int],
+    by_position: bool = True,  # whether to look for margins without a label
+    told: Mapping[int, str] | None = None,  # the roles of lines, where they are known
+) -> Margins:
     "The margins of a table with one row for each person, the id columns `ids` and the items `columns`."
-    others = sorted(set(range(table.cells.shape[1])) - {*ids, *columns})
-    found = _labelled(table, ids, others)
-    doubtful = {i: label.lower().rstrip(": ") for i, (label, kind) in found.items() if kind == "statistic"}
-    rest = (
-        numbers_in(table.rows(~np.isin(np.arange(len(table.cells)), list(found))), columns)
-        if doubtful
-        else None
-    )
-    for i, label in doubtful.items():
-        text, row = found.pop(i)[0], numbers_in(table.rows(slice(i, i + 1)), columns)[0]
-        if rest is None or not _is_statistic(row, rest, label):
-            continue
-        if label in ("sd", "n") or {"max", "min"} <= set(doubtful.values()):
-            found[i] = text, "summary"
-        else:
-            warn(
-                f"{text!r}, on line {table.lines[i]}, was read as a person, but could be a row of "
-                f"{label}imum marks. If it is, call it '{label.title()}imum', or delete it."
-            )
-    found |= (
-        {i: ("", kind) for i, kind in _unlabelled(table, columns, found)} if columns and by_position else {}
-    )
+    told, others = told or {}, sorted(set(range(table.cells.shape[1])) - {*ids, *columns})
+    given = {i: ("", told[table.lines[i]]) for i in np.flatnonzero(np.isin(table.lines, list(told))).tolist()}
+    labelled = {i: row for i, row in _labelled(table, ids, others).items() if i not in given}
+    found = {i: labelled[i] for i in (_believed(table, ids, columns, labelled) if labelled else ())}
+    found |= dict.fromkeys(_headers_again(table, columns), ("", "header")) | given
+    if columns and by_position:
+        body = np.setdiff1d(np.arange(len(table.cells)), [i for i in found if found[i][1] != "person"])
+        found = {i: ("", kind) for i, kind in _unlabelled(table, ids, columns, body)} | found
+    found = {i: row for i, row in found.items() if row[1] != "person"}
     people = ~np.isin(np.arange(len(table.cells)), list(found))
     if len(ids) == 1 and by_position:
-        _warn_of_odd_rows(table.rows(people), ids[0], columns)
-    key, full, left_out = dict[int, str](), {}, []
+        _warn_of_odd_rows(
+            table.rows(people), ids[0], columns, {**told, **{table.lines[i]: "" for i in labelled}}
+        )
+    key, full, wording, rows = dict[int, str](), {}, dict[int, str](), {}
     for i, (label, kind) in sorted(found.items()):
         texts = {j: text for j in columns if (text := table.texts[table.cells[i, j]])}
+        kind, line = kind.replace("statistic", "summary"), int(table.lines[i])
         if kind == "key" and key and texts != key:
             raise ValueError(
-                f"Line {table.lines[i]} is a second answer key. Put each form of the test in a file of its "
-                "own."
+                f"Line {line} is a second answer key. Put each form of the test in a file of its own; or, if "
+                f"it is a person, use {option('roles', {f'line {line}': 'person'})}."
             )
         if kind == "key":
             key = texts
         elif kind == "full":
             full = {j: number for j, text in texts.items() if (number := parse_number(text))}
-        where = f"line {table.lines[i]}" if table.lines[i] else "the rows"
-        left_out.append(f"{where} ({f'{label!r}, ' if label else ''}{_KINDS[kind]})")
-    return Margins(people, key, full, left_out)
+        elif kind == "header" and not re.match("skill|topic|attribute|standard|objective", label.lower()):
+            wording = {j: text for j, text in texts.items() if text.count(" ") > 1} | wording
+        rows[line] = kind, f"{label!r}, " * bool(label) + ROW_ROLES[kind]
+    return Margins(people, key, full, wording, rows)
 
 
-def check_margins(table: Table, labels: pd.Index) -> None:
+def check_margins(table: Table, labels: Iterable[object]) -> None:
     "Refuse `labels`, one for each row of `table`, if one of them is that of a summary or a key."
     for line, label in zip(table.lines, labels, strict=False):
         if (kind := label_kind(str(label))) in ("key", "summary"):
-            raise ValueError(f"Line {line}, {label!r}, is {_KINDS[kind]}. Delete it.")
+            raise ValueError(f"Line {line}, {label!r}, is {ROW_ROLES[kind]}. Delete it.")

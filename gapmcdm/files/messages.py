@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Source', 'FORMATS', 'option', 'naming', 'LimitError', 'parsing', 'optional_module', 'choose_sheet']
 
-# %% ../../nbs/library/files/12_messages.ipynb #e23c6d42
+# %% ../../nbs/library/files/12_messages.ipynb #36c8c802
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -21,7 +21,7 @@ import pandas as pd
 from ..data.names import list_names, name_key
 from ..data.notes import warn
 
-# %% ../../nbs/library/files/12_messages.ipynb #a150c4ea
+# %% ../../nbs/library/files/12_messages.ipynb #80a65ff7
 def option(name: str, value: object = ...) -> str:
     "An option as it is written in Python and on the command line, for a message."
     flag = "--" + name.replace("_", "-")
@@ -30,10 +30,11 @@ def option(name: str, value: object = ...) -> str:
     if isinstance(value, bool):
         return f"`{name}={value}` (`{flag if value else '--no-' + flag[2:]}`)"
     text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    text = ",".join(f"{k}={v}" for k, v in value.items()) if isinstance(value, dict) else text
     text = text if re.fullmatch(r"[\w.,-]+", text) else f'"{text}"'
     return f"`{name}={value!r}` (`{flag}{'=' if text.startswith('-') else ' '}{text}`)"
 
-# %% ../../nbs/library/files/12_messages.ipynb #b20bf527
+# %% ../../nbs/library/files/12_messages.ipynb #6d543e20
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
 
 
@@ -85,8 +86,20 @@ def optional_module(name: str, extra: str, kind: str) -> ModuleType:
         ) from None
 
 
-def choose_sheet(names: list[str], candidates: list[str], sheet: str | int | None) -> str:
-    "The name of the sheet or object asked for by name or number; by default the first of `candidates`."
+_ABOUT_THE_DATA = re.compile(
+    r"\W*\d?\W*(read[ _-]?me|about|info(rmation)?|notes?|instruc\w+|contents?|cover|legend\w*|code ?book"
+    r"|(data )?dictionary|meta ?data|description|hinweise?|anleitung|lies ?mich|l[eé]eme|leia-me|lisez[ "
+    r"-]?moi)\W*"
+)
+
+
+def choose_sheet(
+    names: list[str],
+    candidates: list[str],
+    sheet: str | int | None,
+    is_prose: Callable[[str], bool] = lambda name: False,
+) -> str:
+    "The sheet or object asked for by name or number; by default the first of `candidates` that holds data."
     if sheet is not None:
         for number, name in [*((None, name) for name in names), *enumerate(names, 1)]:
             if name_key(sheet) == name_key(number or name):
@@ -94,9 +107,13 @@ def choose_sheet(names: list[str], candidates: list[str], sheet: str | int | Non
         raise ValueError(f"{option('sheet')} names {sheet!r}, but the file holds {list_names(names)}.")
     if not candidates:
         raise ValueError("The file holds no table.")
-    if len(candidates) > 1:
-        warn(
-            f"The file holds several tables, {list_names(candidates)}, and the first was read. "
-            f"Choose one with {option('sheet', candidates[0])}."
-        )
-    return candidates[0]
+    if len(candidates) == 1:
+        return candidates[0]
+    tables = [name for name in candidates if not _ABOUT_THE_DATA.fullmatch(name_key(name))] or candidates
+    chosen = next((name for name in tables if name == tables[-1] or not is_prose(name)), tables[0])
+    others = tables[tables.index(chosen) + 1 :]
+    warn(
+        f"The file holds several tables, {list_names(candidates)}, and {chosen!r} was read. Choose another "
+        f"with {option('sheet', others[0] if others else ...)}."
+    )
+    return chosen

@@ -5,14 +5,17 @@
 # %% auto #0
 __all__ = ['without_false_header', 'q_from_table']
 
-# %% ../../nbs/library/files/66_q_forms.ipynb #ec20a723
+# %% ../../nbs/library/files/66_q_forms.ipynb #918f5f5a
+import itertools
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from ..data.names import ITEM_TITLE, SKILL_TITLE, ReadingNote, list_names, name_key
 from ..data.notes import warn
+from ..data.qmatrix import q_of_pairs
 from .columns import check_named, column_labels, column_names, meaning, warn_of_twins
 from .headers import is_answer
 from .margins import label_kind
@@ -20,7 +23,7 @@ from .messages import option
 from .roles import ROW_NAMES
 from .tables import BINARY_WORDS, MISSING_WORDS, Table, parse_number
 
-# %% ../../nbs/library/files/66_q_forms.ipynb #bb683629
+# %% ../../nbs/library/files/66_q_forms.ipynb #ee8192ac
 _ENTRIES: dict[float | str, float] = {0.0: 0.0, 1.0: 1.0, "": np.nan}
 _ENTRIES.update(BINARY_WORDS | dict.fromkeys(["-", "--", "\u2013", "\u2014", "\u2212", ".", "\u00b7"], 0.0))
 _TICKS = {"\u2713", "\u2714", "\u2714\ufe0f", "\u221a", "\u2705"}
@@ -102,23 +105,31 @@ def _strings(texts: list[str], labels: pd.Index | None) -> pd.DataFrame:
     return pd.DataFrame([[int(digit) for digit in text.zfill(width)] for text in texts], labels)
 
 
-def _tags(table: Table, columns: list[int], labels: pd.Index, needed: np.ndarray) -> pd.DataFrame:
-    "Items by the skills that `columns` name. Only the `needed` rows count."
-    cells = table.texts[table.cells[:, columns]]
-    marks = next(
-        (mark for mark in (r";|\||~~|\n", ",") if any(re.search(mark, text) for text in cells.flat)), ";"
-    )
-    items: dict[str, str] = {}
-    skills: dict[str, str] = {}
-    pairs = set()
-    for label, row, counts in zip(labels, cells, needed, strict=True):
-        item = items.setdefault(name_key(label), label)
-        for tag in (tag.strip(" []{}'\"") for text in row for tag in re.split(marks, text)):
-            if name_key(tag) not in MISSING_WORDS:
-                skill = skills.setdefault(name_key(tag), tag)
-                pairs |= {(item, skill)} if counts else set()
-    warn_of_twins(items.values(), "items")
-    warn_of_twins(skills.values(), "skills")
+def _merged(labels: Iterable[str], what: str) -> tuple[np.ndarray, pd.Index]:
+    "The place of each of `labels` among the distinct ones, which keep their first spelling."
+    codes, spellings = pd.factorize(np.array(list(labels), object))
+    same = pd.factorize(np.array(list(map(name_key, spellings)), object))[0]
+    names = pd.Index(spellings[np.unique(same, return_index=True)[1]])
+    warn_of_twins(names, what)
+    return same[codes], names
+
+
+def _tags(
+    table: Table, columns: list[int], labels: pd.Index, needed: np.ndarray, turned: bool
+) -> pd.DataFrame:
+    "Items by skills. The `columns` list tags for each of `labels`, and only the `needed` rows count."
+    codes, used = pd.factorize(table.cells[:, columns].ravel())
+    cells = table.texts[used]
+    marks = next((mark for mark in (r";|\||~~|\n", ",") if any(re.search(mark, text) for text in cells)), ";")
+    parts = ([tag.strip(" []{}'\"") for tag in re.split(marks, text)] for text in cells)
+    lists = [[tag for tag in tags if name_key(tag) not in MISSING_WORDS] for tags in parts]
+    (label, items), (tag, tags) = _merged(labels, "items"), _merged(itertools.chain(*lists), "skills")
+    sizes = np.array(list(map(len, lists)))
+    counts = sizes[codes] * np.repeat(needed, len(columns))
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    rows = np.repeat(np.repeat(label, len(columns)), counts)
+    entries = tag[np.repeat((np.cumsum(sizes) - sizes)[codes], counts) + within]
+    skills = dict(zip(map(name_key, tags), tags, strict=True))
     joined = [
         s
         for key, s in skills.items()
@@ -126,12 +137,9 @@ def _tags(table: Table, columns: list[int], labels: pd.Index, needed: np.ndarray
     ]
     if joined:
         warn(f"{list_names(joined)} was read as one skill. If it is several, put a semicolon between them.")
-    q = pd.DataFrame(0, list(items.values()), list(skills.values()))
-    values = q.to_numpy(copy=True)
-    values[q.index.get_indexer([i for i, _ in pairs]), q.columns.get_indexer([s for _, s in pairs])] = 1
-    return pd.DataFrame(values, q.index, q.columns)
+    return q_of_pairs(entries, rows, tags, items) if turned else q_of_pairs(rows, entries, items, tags)
 
-# %% ../../nbs/library/files/66_q_forms.ipynb #0b01764e
+# %% ../../nbs/library/files/66_q_forms.ipynb #760468fc
 def _items_across(q: pd.DataFrame, corner: str) -> bool:
     question = re.compile(r"(q|i|item|question|task|problem)\W?_? ?\d+\w?")
     down, across = (all(question.fullmatch(name_key(name)) for name in axis) for axis in q.axes)
@@ -155,9 +163,9 @@ def without_false_header(table: Table) -> Table:
 
 def _is_margin(label: str, cells: np.ndarray) -> bool:
     "Whether a row of Q holds totals or marks. An item may be called 'mean', but then has only 0 and 1."
-    counts = any((parse_number(text) or 0) > 1 for text in cells)
-    named = label_kind(label) or _NOT_A_SKILL.fullmatch(name_key(label))
-    return bool(named or not label) and counts or name_key(label) in ("total", "totals", "marks")
+    named = label_kind(label) or _NOT_A_SKILL.fullmatch(name_key(label)) or not label
+    counts = bool(named) and any((parse_number(text) or 0) > 1 for text in cells)
+    return counts or name_key(label) in ("total", "totals", "marks")
 
 
 def q_from_table(table: Table, columns: list[int], transposed: bool | None) -> pd.DataFrame:
@@ -177,9 +185,10 @@ def q_from_table(table: Table, columns: list[int], transposed: bool | None) -> p
         columns = [j for j in columns if j not in remarks]
     labels, corner = None, "" if label is None else names[label]
     if label is not None:
-        margins = np.array(
-            [_is_margin(row[0], row[1:]) for row in table.texts[table.cells[:, [label, *columns]]]]
-        )
+        codes, texts = table.column(label)
+        suspect = np.array([not text[-1:].isdigit() for text in texts], bool)[codes]
+        margins, rows = suspect.copy(), table.texts[table.cells[suspect][:, [label, *columns]]]
+        margins[suspect] = [_is_margin(row[0], row[1:]) for row in rows]
         if margins.any():
             warn(
                 f"Left out, as no item: {list_names(table.texts[table.cells[margins, label]])}.", ReadingNote
@@ -225,5 +234,5 @@ def q_from_table(table: Table, columns: list[int], transposed: bool | None) -> p
         raise ValueError(
             f"The columns {list_names(shown)} could each name the skills. Keep one, with {option('drop')}."
         )
-    q = _tags(table, tagged or words, labels, needed)
-    return q.T if (SKILL_TITLE.fullmatch(corner) if transposed is None else transposed) else q
+    turned = bool(SKILL_TITLE.fullmatch(corner)) if transposed is None else transposed
+    return _tags(table, tagged or words, labels, needed, turned)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['column_times', 'time_column', 'Repeats', 'pick']
 
-# %% ../../nbs/library/files/38_repeats.ipynb #91a2fddd
+# %% ../../nbs/library/files/38_repeats.ipynb #ebc0ab2f
 import re
 from dataclasses import dataclass
 
@@ -13,12 +13,12 @@ import numpy as np
 
 from ..data.names import name_key
 from ..data.notes import warn
-from .columns import column_names, meaning
+from .columns import column_names, form_of, meaning
 from .messages import option
 from .tables import MISSING_WORDS, Table
 from .times import ORDER_TITLE, TIME_TITLE, read_times, readings
 
-# %% ../../nbs/library/files/38_repeats.ipynb #daad8249
+# %% ../../nbs/library/files/38_repeats.ipynb #274ef01d
 def _readings(table: Table, j: int, rows: np.ndarray) -> list[np.ndarray]:
     "The times of `rows` in column `j`, under each order of day and month that the column allows."
     codes, texts = table.column(j)
@@ -34,10 +34,8 @@ def column_times(table: Table, j: int) -> np.ndarray | None:
 
 def _dated(table: Table) -> list[int]:
     "The columns that begin with dates and times of day, whatever their titles."
-    head = table.texts[table.cells[:50]]
-    return [
-        j for j, texts in enumerate(head.T) if all(re.search(r"\d{4}\b.*\d:\d\d", text) for text in texts)
-    ]
+    timed = [j for j, text in enumerate(table.texts[table.cells[:1].ravel()]) if re.search(r"\d:\d\d", text)]
+    return [j for j in timed if form_of(table, j) == "date"]
 
 
 def time_column(table: Table) -> int | None:

@@ -89,7 +89,7 @@ def _marks(column: Column, rule: Rule, columns: list[Column]) -> dict[int, float
         )
     return {code: mark / full for code, mark in marks.items()}
 
-# %% ../../nbs/library/files/60_scoring.ipynb #2aac5d30
+# %% ../../nbs/library/files/60_scoring.ipynb #2bae6c22
 def _check_ratings(columns: list[Column], rules: list[Rule], values: list[dict[int, float]]) -> None:
     seen = {value for each in values for value in each.values()}
     top = next((value - 1 for value in range(6, 11) if value not in seen), 10)
@@ -103,15 +103,34 @@ def _check_ratings(columns: list[Column], rules: list[Rule], values: list[dict[i
                     f"with {option('scale')}{'; ordered categories are whole numbers' * rule.ordinal}. "
                     f"{not_an_item(column)}"
                 )
-    cut = [j for j, rule in enumerate(rules) if rule.cut is not None and not rule.declared][:200]
+    free = [j for j, rule in enumerate(rules) if not rule.declared][:200]
+    if not free or not len(columns[0].answers.people):
+        return
     rows = slice(None, None, 1 + len(columns[0].cells) // 5000)
-    ratings = [pd.Series(columns[j].cells[rows]).map(values[j]).to_numpy(float) for j in cut]
-    if cut and (end := stray_end(np.column_stack(ratings))) is not None:
+    ratings = np.column_stack(
+        [pd.Series(columns[j].cells[rows]).map(values[j]).to_numpy(float) for j in free]
+    )
+    cut = [rules[j].cut is not None for j in free]  # the fit looks at the ends of ordered categories
+    fault = "the people who gave it are not the most extreme on the other items"
+    if (end := stray_end(ratings[:, cut]) if any(cut) else None) is None:
+        end, fault = _rare_end(ratings), "it is rare, though the answer beside it is common"
+    if end is not None:
         warn(
-            f"The answer {end:g} does not behave like the end of the rating scale: the people who gave it "
-            "are not the most extreme on the other items. If it means no answer, use "
-            f"{option('missing', [plain(end)])}. If it is a rating, confirm that with {option('scale')}."
+            f"The answer {end:g} does not behave like the end of the rating scale: {fault}. If it means no "
+            f"answer, use {option('missing', [plain(end)])}. If it is a rating, confirm that with "
+            f"{option('scale')}."
         )
+
+
+def _rare_end(ratings: np.ndarray) -> float | None:
+    "The lowest or highest of `ratings`, if it is scattered over the items and far rarer than its neighbour."
+    values, counts = np.unique(ratings[~np.isnan(ratings)], return_counts=True)
+    for end, beside in ((0, 1), (-1, -2)) if len(values) > 2 else ():
+        scattered = 2 * (ratings == values[end]).any(axis=0).sum() >= min(counts[end], ratings.shape[1])
+        common = counts[beside] >= max(8 * counts[end], 0.15 * counts.sum(), 30)
+        if scattered and common and counts[end] < 0.04 * counts.sum():
+            return float(values[end])
+    return None
 
 
 def _finish(value: float, rule: Rule) -> float:

@@ -50,7 +50,7 @@ def parse_number(text: str) -> float | None:
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace(",", ".").removeprefix("'")
     return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) else None
 
-# %% ../../nbs/library/files/20_tables.ipynb #02a7c28e
+# %% ../../nbs/library/files/20_tables.ipynb #25ea7948
 @dataclass(frozen=True, eq=False)
 class Table:
     "The cells of a file: row `i` of column `j` holds `texts[cells[i, j]]`, and code 0 is the empty text."
@@ -62,6 +62,7 @@ class Table:
     delimiter: str | None = None  # None unless the file is text
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # column -> code -> words
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # column -> categories, lowest first
+    aside: Mapping[int, tuple[str, str, str]] = field(default_factory=dict)  # other lines: role, reason, text
 
     def column(self, j: int) -> tuple[np.ndarray, np.ndarray]:
         "Column `j` as each row's code and the distinct texts, in order of appearance."

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['find_encoding', 'find_delimiter', 'read_text']
 
-# %% ../../nbs/library/files/22_text.ipynb #bc972141
+# %% ../../nbs/library/files/22_text.ipynb #1ec32e74
 import codecs
 import csv
 import io
@@ -23,7 +23,7 @@ from .bytes import check_cells
 from .messages import FORMATS, option
 from .tables import Table, from_rows
 
-# %% ../../nbs/library/files/22_text.ipynb #b2d02850
+# %% ../../nbs/library/files/22_text.ipynb #e6e055cc
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,6 +41,32 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
+_ALPHABETS = {  # the commonest letters
+    "cp1251": "оеаинтсрвлкмдпуяыі",
+    "cp1253": "αοιετσνηυρπκμλάέίόής",
+    "cp1255": "יוהלארתבמשנםעדק",
+    "cp1256": "اليمونرتبةعدسهف",
+}
+_EVERYDAY = {  # the two bytes of the characters in daily use
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "cp950": rb"[\xa1\xa4-\xc6].",
+}
+
+
+def _plausibility(sample: bytes, encoding: str) -> float:
+    "The share of the letters of `sample` that are common ones, if it is in `encoding`."
+    text = sample[:4000].decode(encoding, "ignore")
+    words = re.findall(r"[^\x00-\x7f]+", text)
+    if encoding in _EVERYDAY:
+        common = [re.fullmatch(_EVERYDAY[encoding], c.encode(encoding), re.DOTALL) for c in "".join(words)]
+        return sum(map(bool, common)) / max(len(common), 1)
+    cased = [word for word in words if word in (word.lower(), word.capitalize())]
+    good = sum(letter in _ALPHABETS[encoding] for word in cased for letter in word.lower())
+    return good / max(sum(map(len, words)), 1)
+
+
 def _guess_code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
@@ -56,9 +82,13 @@ def _guess_code_page(data: bytes) -> str:
             f"name another encoding with {option('encoding')}."
         )
     # Accents stand singly among ASCII letters, where other scripts give long runs of high bytes.
-    guesses = (
-        [match.encoding for match in from_bytes(sample)] if re.search(rb"[\x80-\xff]{3}", sample) else []
-    )
+    guesses = []
+    if re.search(rb"[\x80-\xff]{3}|([\x81-\x98][@-~]){2}", sample):
+        shares = {
+            name: _plausibility(sample, name) for name in _EVERYDAY | _ALPHABETS if _decodes(data, name)
+        }
+        guesses = [name for name in sorted(shares, key=lambda name: -shares[name]) if shares[name] > 0.7]
+        guesses = guesses or [match.encoding for match in from_bytes(sample)]
     encoding = next(name for name in [*guesses, "cp1252", "mac_roman"] if _decodes(data, name))
     warn(
         f"The file is not UTF-8, and was read as {encoding}. If {sample.decode(encoding, 'replace')[:40]!r} "
@@ -74,7 +104,7 @@ def find_encoding(data: bytes) -> str:
     even, odd = data[0:4000:2].count(0), data[1:4000:2].count(0)
     if max(even, odd) > max(4 * min(even, odd), len(data[:4000]) / 8):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if re.search(rb"[\x00-\x08]", data[:4000]):
+    if re.search(rb"[\x01-\x08]", data[:4000]) or 8 * (even + odd) > len(data[:4000]):  # a few are padding
         raise ValueError(f"This is not a text file, nor in another format that can be read. {FORMATS}")
     return "utf-8" if data.isascii() or _decodes(data, "utf-8") else _guess_code_page(data)
 
@@ -99,10 +129,13 @@ def find_delimiter(lines: list[str]) -> str:
         return " "
     return best if agreement(best) else ","
 
-# %% ../../nbs/library/files/22_text.ipynb #244a96a7
+# %% ../../nbs/library/files/22_text.ipynb #2622911a
 def _text_rows(lines: Iterable[str], delimiter: str, line: int) -> Iterator[tuple[int, list[str]]]:
     "The rows, but for empty lines and Markdown fences, with their line numbers counted from `line`."
-    reader, first = _split(itertools.chain(lines, ["\0"]), delimiter), line
+    reader, first = (
+        _split(itertools.chain((text.replace("\0", "") for text in lines), ["\0"]), delimiter),
+        line,
+    )
     try:
         for row in reader:
             if row == ["\0"]:

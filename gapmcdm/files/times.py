@@ -15,7 +15,7 @@ import pandas as pd
 from ..data.names import name_key
 from .tables import cell_text, parse_number
 
-# %% ../../nbs/library/files/37_times.ipynb #6eba46e3
+# %% ../../nbs/library/files/37_times.ipynb #36e1f425
 ORDER_TITLE = re.compile(
     r"(order|sequence|seq|attempt|trial|try|occasion|wave|visit|session)([ _.]?(id|no\.?|nr|num|number"
     r"|index))?"
@@ -29,6 +29,46 @@ _ZONE_NAME = re.compile(r"(:\d\d(?:\.\d+)?(?: ?[AaPp][Mm])?) +(?!OCT\b|SEPT\b)(?
 _NUMERIC_DATE = r"^(\d\d?)[/.-] ?(\d\d?)[/.-] ?(\d{4}|\d\d)\b,?"
 
 
+_MONTHS = (  # how their names begin, in the commoner languages
+    "j[aä]n|ene|gen|ian|янв|січ|sty|led|tammi|oca|ιαν",
+    "f[eé][bv]|фев|лют|lut|úno|helmi|şub|φεβ",
+    "m[aäá]r(?!ras)|mrt|maa|мар|бер|bře|μ[αά]ρ",
+    "[aá][pbv]r|апр|кві|kwi|dub|huhti|nis|απρ",
+    "m[aá][iyjg]|mei|ма[йя]|тра|kvě|touko|μ[αά][ΐϊι]",
+    "j[uú]n|juin|giu|iun|июн|чер|cze|červ(en$|n)|kesä|haz|ιο[υύ]ν",
+    "j[uú]l|juil|lug|iul|июл|лип|lip|červen[ce]|heinä|tem|ιο[υύ]λ",
+    "a[uo][gûu]|ag[ou]|авг|сер|sie|srp|elo|ağu|α[υύ]γ",
+    "sz?e[pt]|сен|вер|wrz|zář|syys|eyl|σεπ",
+    "o[ckut]t|окт|жов|paź|říj|loka|eki|οκτ",
+    "no[vi]|ноя|лис|lis|marras|kas|νο[εέ]",
+    "d[eéi][czs]|дек|гру|gru|pro|joulu|ara|δεκ",
+)
+_WORDED_DATE = (
+    r"^\D*(\d\d?)\.?[ -](?:de |d')?(?:tháng )?([^\W\d]+|\d\d?)\.?,?[ -](?:de )?(\d{4})\b\D*?(?=\d|$)"
+)
+_HALF_DAYS = {"AM": r"午前|上午|오전|a\. ?m\.|da manhã", "PM": r"午後|下午|오후|p\. ?m\.|da tarde|da noite"}
+
+
+def _in_figures(date: re.Match[str]) -> str:
+    months = [n for n, start in enumerate(_MONTHS, 1) if re.match(start, date[2].lower())]
+    if not months and "tháng" not in date[0].lower():
+        return date[0]
+    return f"{date[3]}-{months[0] if months else date[2]:0>2}-{date[1]:0>2} "
+
+
+def _in_english(texts: pd.Series) -> pd.Series:
+    "Dates without the words of any one language."
+    texts = texts.str.replace(_WORDED_DATE, _in_figures, regex=True, flags=re.IGNORECASE)
+    texts = texts.str.replace(
+        r"(\d{4}) ?[年년.] ?(\d\d?) ?[月월.] ?(\d\d?) ?[日일.]?( ?\(.*\))?", r"\1-\2-\3 ", regex=True
+    )
+    for half, words in _HALF_DAYS.items():
+        texts = texts.str.replace(
+            rf"(?:{words}) ?(\d+:[\d:]+)|(\d:[\d:]+)\s?(?:{words})", rf"\1\2 {half}", regex=True
+        )
+    return texts.str.strip()
+
+
 def _seconds(times: pd.Series) -> np.ndarray:
     return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)
 
@@ -39,7 +79,9 @@ def _dates(texts: pd.Series) -> np.ndarray:
     times = _seconds(pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True))
     if (left := np.isnan(times) & texts.notna().to_numpy()).any():
         times = times.copy()
-        times[left] = _seconds(pd.to_datetime(texts[left], format="mixed", errors="coerce", utc=True))
+        times[left] = _seconds(
+            pd.to_datetime(_in_english(texts[left]), format="mixed", errors="coerce", utc=True)
+        )
     return times
 
 

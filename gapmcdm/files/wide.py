@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['from_wide']
 
-# %% ../../nbs/library/files/42_wide.ipynb #7863fa02
+# %% ../../nbs/library/files/42_wide.ipynb #e52ea3b1
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.coding import Coding
-from ..data.names import ReadingNote, name_key
+from ..data.names import ReadingNote, list_names, name_key
 from ..data.notes import collecting, warn
+from .blocks import Question, fits
 from gapmcdm.files.columns import (
     Listed,
     check_named,
@@ -35,14 +36,16 @@ from gapmcdm.files.layouts import (
     report_left_out,
     without_spacers,
 )
-from .margins import find_margins
+from .margins import Margins, find_margins
 from .messages import option
-from .platforms import Export, Question
+from .platforms import VERSION_TITLE, Export
+from .quizzes import PARTS, as_told, by_version, keys_in, record, tidy, unstack
 from .repeats import Repeats, pick
-from .roles import guess_id, is_name, other_columns
+from .role_table import ROW_ROLES, Roles
+from .roles import guess_id, is_background, is_name, other_columns
 from .tables import Table
 
-# %% ../../nbs/library/files/42_wide.ipynb #e1bddf6f
+# %% ../../nbs/library/files/42_wide.ipynb #7649f8c7
 def _questions(export: Export, items: Listed, drop: Listed) -> list[Question]:
     "The questions that the options leave. One that is chosen by its column's title keeps that title."
     names, known = column_names(export.table), {question.column: question for question in export.questions}
@@ -68,13 +71,19 @@ def _questions(export: Export, items: Listed, drop: Listed) -> list[Question]:
     return [question for j, question in questions.items() if j not in dropped]
 
 
-def _export_ids(export: Export) -> list[int]:
+def _export_ids(export: Export, roles: Roles) -> list[int]:
     "The best of an export's ids that everybody has."
     table = export.table
+    export = replace(export, ids=[way for way in export.ids if not roles.told.keys() & set(way)])
     if not export.ids:
-        return guess_id(table, list(range(table.cells.shape[1])), keyed=True, repeated=True)[0]
+        free = {*range(len(roles.names))} - {*roles.told}
+        free -= (
+            set() if export.survey else {j for q in export.questions for j in (q.column, *q.parts.values())}
+        )
+        return guess_id(table, sorted(free), keyed=True, repeated=True)[0]
     with collecting():  # its warnings come again when the ids are known
-        margins = find_margins(table, export.ids[0], [question.column for question in export.questions])
+        columns = [question.column for question in export.questions]
+        margins = find_margins(table, export.ids[0], columns, False, roles.told_rows)
     people = table.rows(margins.people & table.cells.any(axis=1))
     for way in export.ids:
         texts = set(map(str.lower, people.column(way[0])[1]))
@@ -106,6 +115,36 @@ def _ids_and_questions(
     ids, row_names = guess_id(table, candidates, keyed, repeated)
     return ids, [Question(names[j], j) for j in select_columns(names, set(free) - {*row_names}, items, None)]
 
+# %% ../../nbs/library/files/42_wide.ipynb #302356d6
+def _prepare(export: Export, roles: Roles, ids: list[int] | None, keyed: bool) -> tuple[Export, list[int]]:
+    "`export` with a row for each attempt and a column for each item; and its ids, unless they are given."
+    roles.platform, names = export.platform, roles.names
+    skipped = {line: row for line, row in export.skipped.items() if line not in roles.told_rows}
+    roles.rows |= {line: (role, reason or ROW_ROLES[role]) for line, (role, reason) in skipped.items()}
+    gone = [*skipped, *(line for line, role in roles.told_rows.items() if role == "other")]
+    questions = as_told(export.questions, roles)
+    export = replace(export, table=export.table.rows(~np.isin(export.table.lines, gone)), questions=questions)
+    roles.give(range(len(names)), "other", "the platform's bookkeeping")
+    roles.give([j for j, name in enumerate(names) if is_background(name.removesuffix("Names"))], "group")
+    roles.give([export.time], "time")
+    record(questions, roles, "no bookkeeping" if export.survey else "its place in a question's block")
+    ids = _export_ids(export, roles) if ids is None else ids
+    if export.stacked:
+        if not ids or len(questions) != 1:
+            raise ValueError(
+                f"A row of this {export.platform} export is one answer, so it needs a column of ids and one "
+                f"of marks. Name them with {option('roles')}."
+            )
+        roles.give(export.stacked, "question")
+        roles.give([export.ticks], "choice", "whether the option was chosen")
+        export = unstack(replace(export, table=without_spacers(export.table, True, None)), ids)
+    table, items = tidy(export.table, export.questions, keyed)
+    if table.cells.shape[1] == len(names):
+        unused = [j for q in questions for j in (q.column, *q.parts.values())]
+        roles.give(unused, "other", "the answers are scored instead" if keyed else "it carries no marks")
+    survey = export.survey or not keyed and all(not q.marked and "key" not in q.parts for q in items)
+    return replace(export, table=table, questions=items, survey=survey), ids
+
 
 def _other_names(export: Export | None, questions: list[Question]) -> dict[str, str]:
     "For each of an export's items, its column's title or its short name, whichever it does not go by."
@@ -114,6 +153,30 @@ def _other_names(export: Export | None, questions: list[Question]) -> dict[str, 
     names, short = column_names(export.table), {q.column: q.name for q in export.questions}
     pairs = {q.name: {names[q.column], short.get(q.column, q.name)} - {q.name} for q in questions}
     return {name: other for name, others in pairs.items() for other in others if not is_answer(other)}
+
+
+def _with_versions(
+    table: Table, questions: list[Question], roles: Roles, found: int | None, like: Coding
+) -> tuple[Table, list[Question]]:
+    "The items of each version apart, and a warning wherever one item may be several."
+    told = roles.one("version")
+    if (j := found if told is None and found not in roles.told else told) is not None:
+        roles.give([j], "version")
+        return by_version(table, questions, j, set(map(name_key, like.rules)))
+    for j, name in enumerate(roles.names if roles.platform != "ZipGrade" else ()):
+        if fits(VERSION_TITLE, name) and j not in roles.told and len({*table.column(j)[1]} - {""}) > 1:
+            warn(
+                f"Column {name!r} shows several versions, whose answers were pooled by column. If their "
+                f"questions differ or were shuffled, use {option('roles', {name: 'version'})}."
+            )
+    bags = {q.name: {frozenset(re.findall(r"\w+", key)) for key in keys_in(table, q)} for q in questions}
+    if found is None and (mixed := [name for name, keys in bags.items() if len(keys) > 1]):
+        warn(
+            f"The right answer to {list_names(mixed)} differs between people, and each was read as one item. "
+            "That is wrong if the questions were drawn or shuffled: then export their wording too, or give "
+            f"a column the role 'version' with {option('roles')}."
+        )
+    return table, questions
 
 # %% ../../nbs/library/files/42_wide.ipynb #c6853898
 def _split_strings(answers: Answers) -> Answers:
@@ -142,24 +205,45 @@ def _split_strings(answers: Answers) -> Answers:
     key = dict(enumerate(answers.key.get(j, "")))
     return replace(answers, table=table, columns=list(range(width)), items=column_names(table), key=key)
 
-# %% ../../nbs/library/files/42_wide.ipynb #30023004
-def _merge_rows(table: Table, person: np.ndarray, columns: list[int], repeats: Repeats) -> Table:
-    "One row for each person, with the answer that counts in each of `columns`."
+# %% ../../nbs/library/files/42_wide.ipynb #49063070
+def _merge_rows(
+    table: Table, person: np.ndarray, questions: list[Question], repeats: Repeats, quiz: bool
+) -> Table:
+    "One row for each person, from the attempt that counts."
     merged = table.rows(np.unique(person, return_index=True)[1])
     rows = np.flatnonzero(np.bincount(person)[person] > 1)
-    again, groups = table.rows(rows), person[rows]
-    answered = [repeats.answered(again, j) for j in columns]
-    rivals = [given & (np.bincount(groups, given)[groups] > 1) for given in answered]
-    ranks = repeats.ranks(table, rows, np.any(rivals, axis=0))
-    for j, given in zip(columns, answered, strict=True):
-        chosen = pick(groups, given, ranks)
-        merged.cells[groups[chosen], j] = again.cells[chosen, j]
-    merged.lines[groups] = 0
+    again, (groups, people) = table.rows(rows), pd.factorize(person[rows])
+    given = np.column_stack([repeats.answered(again, q.column) for q in questions])
+    claims, left = given.any(axis=1, keepdims=True) if quiz else given, given.any(axis=1)
+    rivals = (claims & (pd.DataFrame(claims).groupby(groups).transform("sum").to_numpy() > 1)).any(axis=1)
+    ranks = repeats.ranks(table, rows, rivals) if rivals.any() else [rows]
+    taken, n_parts = np.zeros((len(people), claims.shape[1]), bool), np.zeros(len(people), int)
+    while left.any():
+        chosen = pick(groups, left, ranks)
+        chosen = chosen[left[chosen]]
+        counts = chosen[~(claims[chosen] & taken[groups[chosen]]).any(axis=1)]
+        taken[groups[chosen]] |= claims[chosen]
+        left[chosen] = False
+        left &= (claims & ~taken[groups]).any(axis=1)
+        first = counts[n_parts[groups[counts]] == 0]
+        merged.cells[people[groups[first]]] = again.cells[first]
+        merged.lines[people[groups[first]]] = again.lines[first]
+        for q, answered in zip(questions, given[counts].T, strict=True):
+            merged.cells[people[groups[counts[answered]]], q.column] = again.cells[counts[answered], q.column]
+        n_parts[groups[counts]] += 1
+    if (joined := people[n_parts > 1]).size:
+        lines = ", ".join(map(str, table.lines[person == joined[0]][:4]))
+        warn(
+            f"The answers of {len(joined):,} of the people were joined from rows that share no item, as on "
+            f"lines {lines}. If those are occasions, keep them apart with {option('wave')}.",
+            ReadingNote,
+        )
+        merged.lines[joined] = 0
     return merged
 
 
 def _one_row_each(
-    table: Table, ids: list[int], columns: list[int], repeats: Repeats, export: Export | None
+    table: Table, ids: list[int], questions: list[Question], repeats: Repeats, export: Export | None
 ) -> tuple[Table, np.ndarray, pd.Index]:
     names = column_names(table)
     title = names[ids[0]] or ids[0] + 1
@@ -168,9 +252,10 @@ def _one_row_each(
     person, people = find_people(
         table, ids, repeats.wave, f"Fill it in, or delete the row if it is nobody. {without}".strip()
     )
-    if len(people) == len(person):
-        return table, person, people
-    rivals = any(np.bincount(person, repeats.answered(table, j)).max() > 1 for j in columns)
+    if len(people) == len(person) or not questions:
+        return table.rows(np.unique(person, return_index=True)[1]) if not questions else table, person, people
+    given, quiz = [repeats.answered(table, q.column) for q in questions], bool(export and not export.survey)
+    rivals = any(np.bincount(person, rows).max() > 1 for rows in ([np.any(given, axis=0)] if quiz else given))
     if repeats.keep is None and (rivals or export is None):
         i = int(np.argmax(person != np.arange(len(person))))
         start = f"Duplicate id {people[person[i]]!r} in column {title!r}, on lines "
@@ -186,9 +271,39 @@ def _one_row_each(
             f"is one answer, name the person, item and response columns with {option('long')}. If they are "
             f"one person's attempts, there are two ways. {choose_attempts(None)}"
         )
-    return _merge_rows(table, person, columns, repeats), person, people
+    return _merge_rows(table, person, questions, repeats, quiz), person, people
 
-# %% ../../nbs/library/files/42_wide.ipynb #85565b1b
+# %% ../../nbs/library/files/42_wide.ipynb #ea2c98cd
+def _sort_out(
+    table: Table,
+    ids: list[int],
+    questions: list[Question],
+    export: Export | None,
+    items: Listed,
+    sure: set[str],
+    roles: Roles,
+) -> tuple[Table, list[Question], Margins, list[int], list[int]]:
+    "The rows of people, the items, and the margins; then the columns that are no items, and those in doubt."
+    keys = [name_key(name) for name in column_names(table)]
+    answering = [q.column for q in questions if not is_name(keys[q.column]) or keys[q.column] in sure]
+    margins = find_margins(table, ids, answering, export is None, roles.told_rows)
+    roles.rows |= margins.rows
+    table = table if margins.people.all() else table.rows(margins.people)
+    plain = [q.column for q in questions if not q.marked and (export is None or export.survey or items)]
+    evident, doubtful = other_columns(table, plain, export is not None and items is None)
+    evident = {j: found for j, found in sorted(evident.items()) if keys[j] not in sure}
+    questions = [question for question in questions if question.column not in evident]
+    doubtful = [j for j in doubtful if keys[j] not in sure]
+    record(questions, roles, "" if export is None or export.survey else "its place in a question's block")
+    for j in doubtful:
+        roles.give(
+            [j], "item", "but it may be a total, a status or a background variable", column_names(table)[j]
+        )
+    for j, (role, reason) in evident.items():
+        roles.give([j], role, reason)
+    return table, questions, margins, list(evident), doubtful
+
+# %% ../../nbs/library/files/42_wide.ipynb #0816b6e4
 def from_wide(
     table: Table,
     id: Listed | bool,
@@ -203,45 +318,59 @@ def from_wide(
     like: Coding | None = None,
     certain: Iterable[object] = (),  # names that other options show to be items
     about: Sequence[int] = (),  # columns that describe the people
+    roles: Roles | None = None,  # those that the user gave. It receives the others.
 ) -> Answers:
     "The answers in a table with one row for each person. The options are those of `read_responses`."
-    names, repeats, like = column_names(table), repeats or Repeats(), like or Coding({})
-    keys = [name_key(name) for name in names]
-    taken = {weight, repeats.wave, None if repeats.order is False else repeats.order, *about}
-    sure = {*terms(names, items), *map(name_key, [*(like.rules if like.named else ()), *certain])}
-    sure |= {
-        keys[int(term) - 1]
-        for term in {*terms(names, items)} - {*keys}
-        if term.isdecimal() and 0 < int(term) <= len(keys)
-    }
-    if export is None:
-        repeated = repeats.keep is not None or repeats.wave is not None
-        ids, questions = _ids_and_questions(table, items, drop, taken, sure, keyed, repeated)
-    else:
-        ids, questions = _export_ids(export), _questions(export, items, drop)
-        taken |= {j for way in export.ids[:1] for j in way}
+    roles, repeats, like = roles or Roles(table), repeats or Repeats(), like or Coding({})
+    names, ids = column_names(table), roles.having("id") or None
     if id is not None:
         ids = [] if id is False else find_columns(names, id, "id")
-    elif like.id and set(like.id) <= set(names):
+    elif ids is None and like.id and set(like.id) <= set(names):
         ids = [names.index(name) for name in like.id]
-    ignored = set(map(name_key, like.left_out)) if items is None else set()
+    order = None if repeats.order is False else repeats.order
+    taken = {weight, repeats.wave, order, *about}
+    known = {*map(name_key, [*(like.rules if like.named else ()), *certain])}
+    sure = {
+        *known,
+        *terms(names, items),
+        *(name_key(names[j]) for j in roles.having("item") + roles.having("mark")),
+    }
+    numbers = {*terms(names, items)} - {*map(name_key, names)}
+    sure |= {name_key(names[int(n) - 1]) for n in numbers if n.isdecimal() and 0 < int(n) <= len(names)}
+    if export is None:
+        repeated = repeats.keep is not None or repeats.wave is not None
+        barred = {j for j, role in roles.told.items() if role not in ("item", "mark")}
+        guessed, questions = _ids_and_questions(table, items, drop, taken | barred, sure, keyed, repeated)
+        ids, questions = (
+            guessed if ids is None else ids,
+            as_told(questions, roles) if roles.told else questions,
+        )
+        roles.give(range(len(names)), "other", "not among the items that were asked for")
+        check_named(names, [q.column for q in questions if q.column not in {*taken, *ids}])
+    else:
+        export, ids = _prepare(export, roles, ids, keyed)
+        table, questions = export.table, _questions(export, items, drop)
+        found = {name_key(q.name) for q in questions}
+        added = [j for j, name in enumerate(names) if name_key(name) in known - found and j not in roles.told]
+        added = [j for j in added if items is None and j not in {q.column for q in export.questions}]
+        questions += [Question(names[j], j) for j in added if like.rules and not like.titles.get(names[j])]
+        roles.give({q.column for q in export.questions}, "other", "not among the items that were asked for")
+        taken |= {j for way in export.ids[:1] for j in way if j not in roles.told}
+    ignored = set(map(name_key, like.left_out)) - sure if items is None else set()
     questions = [q for q in questions if q.column not in {*taken, *ids} and name_key(q.name) not in ignored]
-    check_named(names, [question.column for question in questions])
+    uses = {"time": [order], "wave": [repeats.wave], "weight": [weight], "group": about, "id": ids}
+    for role, columns in uses.items():
+        roles.give(columns, role)
 
     table = without_spacers(table, bool(ids) or weight is not None or export is not None, blank_rows)
-    margins = find_margins(
-        table, ids, [q.column for q in questions if not is_name(keys[q.column]) or keys[q.column] in sure]
+    table, questions, margins, evident, doubtful = _sort_out(
+        table, ids, questions, export, items, sure, roles
     )
-    table = table if margins.people.all() else table.rows(margins.people)
-    plain = [question.column for question in questions if not question.marked]
-    found = other_columns(table, plain, export is not None and items is None)
-    evident, doubtful = ([j for j in columns if keys[j] not in sure] for columns in found)
-    questions = [question for question in questions if question.column not in evident]
-    columns = [question.column for question in questions]
-
+    if export is None and any(roles.having(role) for role in ("mark", *PARTS)):
+        table, questions = tidy(table, questions, keyed)
     rows, person, labels = table, np.arange(len(table.cells)), pd.RangeIndex(len(table.cells))
     if ids and len(table.cells):
-        table, person, labels = _one_row_each(table, ids, columns, repeats, export)
+        table, person, labels = _one_row_each(table, ids, questions, repeats, export)
     elif repeats.wave is not None:
         raise ValueError(f"{option('wave')} needs a column of ids. Name it with {option('id')}.")
     elif repeats.keep is not None and len(table.cells):
@@ -249,28 +378,28 @@ def from_wide(
             f"Without ids every row is a person, so {option('repeats')} did nothing. "
             f"Name them with {option('id')}."
         )
-    spare = sorted(set(range(len(names))) - {*columns, *ids})
+    spare = sorted(set(range(len(names))) - {*(q.column for q in questions), *ids})
     short = {question.column: question.name for question in export.questions} if export else {}
+    other_names = _other_names(export, questions)
+    table, questions = _with_versions(table, questions, roles, export.version if export else None, like)
     kept = [question.name for question in questions]
+    keys = {q.column: right[0] for q in questions if not q.marked and len(right := keys_in(table, q)) == 1}
     answers = Answers(
         table,
-        columns,
+        [question.column for question in questions],
         kept,
         labels,
         person_weights(rows, weight, decimal, person, labels),
-        margins.key,
+        keys | margins.key,
         {**margins.full, **{question.column: question.full for question in questions if question.marked}},
-        _other_names(export, questions),
+        {name: title for name, title in other_names.items() if name in kept},
         tuple(names[j] for j in ids if table.names),
         tuple({short.get(j, names[j]): j for j in spare if table.names and names[j] not in kept}),
         tuple(names[j] for j in doubtful),
         person_columns(rows, about, person, labels),
+        {q.name: text for q in questions if (text := q.wording or margins.wording.get(q.column))},
+        {q.column: q.parts for q in questions if q.parts},
     )
-    report_left_out(
-        export,
-        len(labels),
-        len(columns),
-        [names[j] for j in (spare if export else evident) if j not in about],
-        margins.left_out,
-    )
+    unused = [j for j in spare if roles.columns[j][0] in ("other", "group", "time")] if export else evident
+    report_left_out(roles, len(labels), len(kept), [names[j] for j in unused if j not in about and names[j]])
     return _split_strings(answers) if len(table.cells) else answers

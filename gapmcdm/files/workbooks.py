@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = ['read_xlsx', 'read_ods', 'read_xls']
 
-# %% ../../nbs/library/files/24_workbooks.ipynb #2c2f89cf
+# %% ../../nbs/library/files/24_workbooks.ipynb #64ce0be4
 import datetime
 import io
 import itertools
 import zipfile
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +21,7 @@ from .messages import choose_sheet, parsing
 from .sheet_notes import SheetNotes, XlsxParts, as_displayed, ods_notes, xls_formulas
 from .tables import Table, from_rows
 
-# %% ../../nbs/library/files/24_workbooks.ipynb #4f23ccf9
+# %% ../../nbs/library/files/24_workbooks.ipynb #aa1b8ce4
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
@@ -61,6 +61,12 @@ def _cells(page: "CalamineSheet", notes: SheetNotes) -> tuple[Table, np.ndarray]
 _TEXT: dict[type, Callable[[object], str]] = {bool: str, datetime.date: "{} 00:00:00".format}
 
 
+def _is_prose(rows: Iterable[Sequence[object]]) -> bool:
+    "Whether `rows` are lines of text, such as a sheet that explains the others has."
+    lines = [cells for row in itertools.islice(rows, 50) if (cells := [cell for cell in row if cell != ""])]
+    return all(len(cells) == 1 for cells in lines) and any(str(cells[0]).count(" ") > 1 for cells in lines)
+
+
 def read_xlsx(archive: zipfile.ZipFile, data: bytes, sheet: str | int | None) -> tuple[Table, np.ndarray]:
     "A sheet of an .xlsx or .xlsm workbook, and the width of each row."
     check_bytes(sum(member.file_size for member in archive.infolist()))
@@ -68,7 +74,14 @@ def read_xlsx(archive: zipfile.ZipFile, data: bytes, sheet: str | int | None) ->
     with parsing("an Excel workbook"):
         parts = XlsxParts(archive)
         filled = [] if sheet is not None else [name for name in visible if parts.is_filled(name)]
-    name = choose_sheet(names, filled, sheet)
+
+    def is_prose(name: str) -> bool:
+        with parsing("an Excel workbook"):
+            parts.notes(name)  # which refuses a huge sheet
+            page = book.get_sheet_by_name(name)
+            return bool(page.start) and _is_prose(page.iter_rows())
+
+    name = choose_sheet(names, filled, sheet, is_prose)
     with parsing("an Excel workbook"):
         notes = parts.notes(name)
         page = book.get_sheet_by_name(name)
@@ -84,9 +97,10 @@ def read_ods(archive: zipfile.ZipFile, data: bytes, sheet: str | int | None) -> 
     with parsing("an OpenDocument spreadsheet"):
         sheets = {name: (book.get_sheet_by_name(name), notes[name]) for name in names}
     filled = [name for name in visible if sheets[name][0].start or notes[name].formulas]
-    return _cells(*sheets[choose_sheet(names, filled, sheet)])
+    name = choose_sheet(names, filled, sheet, lambda name: _is_prose(sheets[name][0].to_python(nrows=50)))
+    return _cells(*sheets[name])
 
-# %% ../../nbs/library/files/24_workbooks.ipynb #a88e1c9e
+# %% ../../nbs/library/files/24_workbooks.ipynb #1d42fd34
 def read_xls(data: bytes, sheet: str | int | None) -> tuple[Table, np.ndarray]:
     "A sheet of an .xls workbook, and the width of each row."
     import xlrd
@@ -102,7 +116,11 @@ def read_xls(data: bytes, sheet: str | int | None) -> tuple[Table, np.ndarray]:
         streams = xlrd.compdoc.CompDoc(data, logfile=io.StringIO())
         records = streams.get_named_stream("Workbook") or streams.get_named_stream("Book")
     filled = [page.name for page in book.sheets() if page.nrows and not page.visibility]
-    page = book.sheet_by_name(choose_sheet(book.sheet_names(), filled, sheet))
+
+    def is_prose(name: str) -> bool:
+        return _is_prose([cell.value for cell in row] for row in book.sheet_by_name(name).get_rows())
+
+    page = book.sheet_by_name(choose_sheet(book.sheet_names(), filled, sheet, is_prose))
     with parsing("an Excel workbook"):
         formulas = {place: text(page.cell(*place)) for place in xls_formulas(records, page.number)}
     SheetNotes(formulas=dict(formulas), stale="perhaps").corrections()
