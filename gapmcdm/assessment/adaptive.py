@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Names', 'wanted_attributes', 'AdaptiveTest']
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #9e1b2574
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #3f9a6a9d
 import json
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
@@ -19,7 +19,7 @@ import pandas as pd
 from .content import Blueprint, Content, Limits, Places, read_blueprint, require_feasible
 from .decisions import PerAttribute, Standard, per_attribute
 from .policy import Goal, Policy, as_answers
-from .recording import code_of
+from .recording import recorded
 from .replay import Replay, find_eligibility, report
 from ..data.arguments import as_count, as_level, as_mastery, as_seed
 from ..data.coding import Coding
@@ -109,7 +109,7 @@ def _read_content(
         blueprint = read_blueprint(model, items, content, limits, length, fill=False)
     return blueprint, usable
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #a18448af
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #6afa192e
 def _codes(self: "AdaptiveTest") -> np.ndarray:
     codes = np.full((1, len(self._items.names)), -1, dtype=np.int8)
     codes[0, list(self._given)] = list(self._given.values())
@@ -152,19 +152,19 @@ def record(self: "AdaptiveTest", item: Hashable, response: object, *, raw: bool 
     j = self._items.of(item)
     if j in self._given:
         raise ValueError(f"Item {item!r} has been recorded already. For another person, use restart().")
-    self._given[j], self._next = code_of(self.model, j, response, raw), None
+    (self._given[j], self._answers[j]), self._next = recorded(self.model, j, response, raw), None
 
 
 def stop_reason(self: "AdaptiveTest") -> str | None:
     """Why the test ended: "settled", "length" or "no items left". None while it goes on."""
     return _step(self)[1] or None
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #46b992c1
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #fe7bd3fc
 def answers(self: "AdaptiveTest") -> pd.Series:
     """The responses so far, in the order asked and in the model's coding. A skip is NaN."""
-    lowest = self.model.steps_.lowest
-    values = [np.nan if code < 0 else code + int(lowest[j]) for j, code in self._given.items()]
-    answers = pd.Series(values, self.model.items_[list(self._given)], np.float64, "response")
+    values = [np.nan if answer is None else answer for answer in self._answers.values()]
+    dtype = object if any(isinstance(value, str) for value in values) else np.float64
+    answers = pd.Series(values, self.model.items_[list(self._answers)], dtype, "response")
     return Coding({}).mark(answers)  # so that `transform` does not code them again
 
 
@@ -222,7 +222,7 @@ def _check_model(state: dict[str, Any], model: FittedModel) -> None:
 def _plain(names: Iterable[Hashable]) -> list[str | int]:
     return [name if isinstance(name, str | int) else str(name) for name in names]
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #ba71e17c
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #0990eccc
 def _plain_settings(self: "AdaptiveTest") -> dict[str, Any]:
     policy, items = self._policy, self._items
     goal, blueprint = policy.goal, policy.blueprint
@@ -250,8 +250,7 @@ def _plain_settings(self: "AdaptiveTest") -> dict[str, Any]:
 
 def to_json(self: "AdaptiveTest") -> str:
     """The settings and the answers so far, as text. It does not hold the model."""
-    names, lowest = self._items.names, self.model.steps_.lowest
-    answers = [[*_plain([names[j]]), None if c < 0 else c + int(lowest[j])] for j, c in self._given.items()]
+    answers = [[*_plain([self._items.names[j]]), answer] for j, answer in self._answers.items()]
     head = {"package": "gapmcdm", "adaptive_test": _STATE_FORMAT, "model": _fingerprint(self.model)}
     head["population"] = _population(self.model)
     return json.dumps(head | {"settings": _plain_settings(self), "answers": answers}, separators=(",", ":"))
@@ -276,7 +275,7 @@ def from_json(cls: type["AdaptiveTest"], model: FittedModel, text: str | bytes) 
         ) from None
     return test
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #e10ee17e
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #1238b0fe
 def _with(self: "AdaptiveTest", **changes: object) -> "AdaptiveTest":
     test = object.__new__(type(self))
     test.__dict__ = vars(self) | changes
@@ -285,7 +284,7 @@ def _with(self: "AdaptiveTest", **changes: object) -> "AdaptiveTest":
 
 def restart(self: "AdaptiveTest", random_state: Seed = None) -> "AdaptiveTest":
     """A new test with the same settings and no answers, for another person. This one is unchanged."""
-    return _with(self, _seed=as_seed(random_state), _given={}, _next=None)
+    return _with(self, _seed=as_seed(random_state), _given={}, _answers={}, _next=None)
 
 
 def _people(model: FittedModel, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -352,7 +351,7 @@ def simulate(
             raise ValueError("mastery needs a row for each person in y, in the same order.")
     return report(self._policy, responses.codes, responses.people, truth, rng, sample)
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #fd25528b
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #5abc4127
 def limit_exposure(
     self: "AdaptiveTest", rate: float, *, n: int = 2000, random_state: Seed = 0
 ) -> "AdaptiveTest":
@@ -395,7 +394,7 @@ def eligibility(self: "AdaptiveTest") -> pd.Series:
     found = self._policy.eligibility
     return pd.Series(1.0 if found is None else found, self.model.items_, name="eligibility", copy=True)
 
-# %% ../../nbs/library/assessment/50_adaptive.ipynb #8a2c0fad
+# %% ../../nbs/library/assessment/50_adaptive.ipynb #c5a3608e
 class AdaptiveTest:
     """One person's adaptive test. Each item is the one expected to lower the posterior variance most.
 
@@ -473,6 +472,7 @@ class AdaptiveTest:
         self._areas = [str(area) for area in limits or {}]
         self._seed = as_seed(random_state)
         self._given: dict[int, int] = {}  # the code of each item asked, in order; -1 for a skip
+        self._answers: dict[int, Any] = {}  # the answers that gave those codes
         self._next: tuple[int, str] | None = None
 
     next_item, record, restart = next_item, record, restart
@@ -481,7 +481,7 @@ class AdaptiveTest:
     to_json, from_json = to_json, classmethod(from_json)
 
     def __copy__(self) -> "AdaptiveTest":
-        return _with(self, _given=dict(self._given))
+        return _with(self, _given=dict(self._given), _answers=dict(self._answers))
 
     def __repr__(self) -> str:
         return f"<AdaptiveTest: {len(self._given)} of at most {self._policy.blueprint.length} items asked>"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['dif']
 
-# %% ../../nbs/library/checks/70_dif.ipynb #ce8dba98
+# %% ../../nbs/library/checks/70_dif.ipynb #46cae6f3
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from numbers import Real
@@ -28,7 +28,7 @@ from ..engine.uncertainty.item_bias import ItemCurves, Matched
 from ..engine.uncertainty.matching import Layout, corrected, indicators, point_posterior
 from ..engine.uncertainty.purification import Purified, holm, purify
 from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
-from ..estimators.samples import sample_for
+from ..estimators.samples import marks_only, sample_for
 
 # %% ../../nbs/library/checks/70_dif.ipynb #629485aa
 def _fixed_anchor(names: Iterable[Hashable], items: pd.Index, usable: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ def _departures(part: _Part, among: np.ndarray, flagged: np.ndarray) -> np.ndarr
         own[np.ix_(among[j], steps.item == j)] = part.curves[j].own - shared[steps.item == j]
     return own
 
-# %% ../../nbs/library/checks/70_dif.ipynb #8606ad21
+# %% ../../nbs/library/checks/70_dif.ipynb #de7aab2a
 def _item_table(
     items: pd.Index, sample: Compared, parts: list[_Part], alpha: float, least: float
 ) -> pd.DataFrame:
@@ -187,7 +187,7 @@ def _as_share(value: object, name: str, low: float, high: float) -> float:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}, such as 0.05; got {value!r}.")
     return float(value)
 
-# %% ../../nbs/library/checks/70_dif.ipynb #27370a12
+# %% ../../nbs/library/checks/70_dif.ipynb #49ae95c9
 class _AboutOthers(TypedDict, total=False):
     """`AboutPeople` without the group, which `dif` also takes by position."""
 
@@ -260,6 +260,7 @@ def dif(
     require_fitted(model)
     alpha, min_effect = _as_share(alpha, "alpha", 1e-12, 0.5), _as_share(min_effect, "min_effect", 0, 1)
     limit = None if max_people is None else as_count(max_people, "max_people", 2 * FEWEST)
+    model = marks_only(model)  # of an item with options, the bias is in who is right
     whole = sample_for(model, y, {**about, "group": group}, survey=True)
     unused(about, ("covariates",), "dif matches people on mastery alone")
     rng, responses = np.random.default_rng(as_seed(random_state)), whole.responses
@@ -287,7 +288,7 @@ def dif(
     for j, item in curves.items():
         effects[j, among[j]] = item.signed[:, 0]
     impact = [np.average(shifts[chosen], axis=0, weights=sample.weights[chosen]) for chosen in rows]
-    marks = (table.flagged.to_numpy() * steps.n_steps) @ np.nan_to_num(effects)
+    marks = (table.flagged.to_numpy() * steps.by_item(steps.worth)) @ np.nan_to_num(effects)
     result = DIF(
         table,
         pd.DataFrame(effects, items, labels),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OverallFit', 'overall_fit']
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #8d205e10
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #f9c59cc5
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -25,6 +25,7 @@ from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.classical.classes import pattern_keys
 from ..engine.runtime.threads import single_threaded_blas
 from ..estimators.protocol import FittedModel, Seed, TableLike, uses_engine
+from ..estimators.samples import marks_only
 from ..estimators.summary import Summary
 
 # %% ../../nbs/library/checks/44_overall_fit.ipynb #c9a6c89b
@@ -284,7 +285,7 @@ class OverallFit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #9f19bb84
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #bc3f2f3b
 @about_people
 def overall_fit(
     model: FittedModel,
@@ -336,7 +337,7 @@ def overall_fit(
     >>> fit = gm.overall_fit(model, y)
     >>> rejected = fit.p < 0.05
     """
-    rng = np.random.default_rng(as_seed(random_state))
+    model, rng = marks_only(model), np.random.default_rng(as_seed(random_state))
     people = examine(model, y, about, max_people, rng).weighted()
     codes = people.codes
     with single_threaded_blas():

@@ -31,7 +31,7 @@ def _resample(points: np.ndarray, weights: np.ndarray, luck: np.ndarray) -> np.n
     person, point = np.divmod(np.repeat(np.arange(copies.size), copies.ravel()), copies.shape[1])
     return points[person, point].reshape(len(weights), _DRAWS, -1)
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #b2747e7e
+# %% ../../nbs/library/checks/36_residuals.ipynb #d740b555
 def step_chances(model: FittedModel, u: np.ndarray) -> np.ndarray:
     """The chance of passing each step: from (..., K) to (..., steps)."""
     chances = model.step_probabilities(u.reshape(-1, u.shape[-1]))
@@ -43,11 +43,10 @@ def item_moments(steps: Steps, chances: np.ndarray) -> tuple[np.ndarray, np.ndar
     if steps.n_steps.max() == 1:
         return chances, chances * (1 - chances)
     reached = steps.at_least(chances)
-    mean = steps.by_item(reached) / steps.n_steps
-    square = steps.by_item(reached * (2 * steps.level - 1)) / steps.n_steps / steps.n_steps
+    mean, square = steps.shares(reached), steps.shares(reached * (2 * steps.level - 1)) / steps.n_marks
     return mean, np.maximum(square - mean**2, 0)
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #bc285f61
+# %% ../../nbs/library/checks/36_residuals.ipynb #18121517
 class Block(NamedTuple):
     """Some people at their draws. `residual` and `variance` are zero where there is no answer."""
 
@@ -59,6 +58,7 @@ class Block(NamedTuple):
     residual: np.ndarray
     variance: np.ndarray
     posterior: np.ndarray  # (people, 2, K): the mean and variance of mastery
+    marks: np.ndarray  # (people, J): those that the codes earn
 
 
 def residual_blocks(
@@ -82,10 +82,11 @@ def residual_blocks(
         u = _resample(points, weights, luck)
         chances = step_chances(model, u)
         expected, variance = item_moments(steps, chances)
-        answers = codes[rows, None].astype(np.float32) / steps.n_steps
+        marks = steps.marks(codes[rows])
+        answers = marks[:, None].astype(np.float32) / steps.n_marks
         residual, variance = (answers - expected) * (answers >= 0), variance * (answers >= 0)
         posterior = np.stack([mean, np.maximum(square - mean**2, 0)], axis=1)
-        return Block(rows, codes[rows], u, chances, expected, residual, variance, posterior)
+        return Block(rows, codes[rows], u, chances, expected, residual, variance, posterior, marks)
 
     threads = thread_count(getattr(model, "n_jobs", 1))
     for start in range(0, len(tasks), 8 * threads):

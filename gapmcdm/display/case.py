@@ -79,7 +79,7 @@ def _positions(people: bool | Iterable[Hashable], known: pd.Index) -> np.ndarray
         raise ValueError(f"people names {list_names(unknown)}, but the rows of y are {list_names(known, 3)}.")
     return np.flatnonzero(np.isin(codes, places))
 
-# %% ../../nbs/library/display/55_case.ipynb #3830689c
+# %% ../../nbs/library/display/55_case.ipynb #2e6321e0
 MOST_ITEMS, MOST_ATTRIBUTES, _MOST_ANSWERS, _MOST_ENTRIES = 1_000, 30, 3_000_000, 2_000
 
 
@@ -93,7 +93,8 @@ class Answers(NamedTuple):
 
 def _answers(model: FittedModel, log: Log) -> Answers:
     log = log[:: (every := 1 + log.n_answers // _MOST_ANSWERS)]
-    return Answers(every * log.person.astype(int), log.item, log.response / model.steps_.n_steps[log.item])
+    shares = model.steps_.marks(log.response, log.item) / model.steps_.n_marks[log.item]
+    return Answers(every * log.person.astype(int), log.item, shares)
 
 
 def _is_large(model: FittedModel) -> bool:

@@ -82,7 +82,7 @@ def structure(case: Case, section: Section) -> None:
         joint = pd.DataFrame({"Weight": model.interaction_})  # type: ignore[attr-defined]
         section.tables["Weight of the interaction terms"] = Table(joint.rename_axis("Item"))
 
-# %% ../../nbs/library/display/58_model_sections.ipynb #f1bb0997
+# %% ../../nbs/library/display/58_model_sections.ipynb #d532de83
 def _items_to_draw(case: Case, most: int) -> tuple[np.ndarray, str]:
     model, n = case.model, len(case.model.items_)
     if case.large:
@@ -90,7 +90,7 @@ def _items_to_draw(case: Case, most: int) -> tuple[np.ndarray, str]:
             np.bincount(case.answers.item, minlength=n),
             np.outer([0.1, 0.9], [1] * len(model.attributes_)),
         )
-        rise = np.diff(model.irf(ends).to_numpy(), axis=0)[0] / model.steps_.n_steps
+        rise = np.diff(model.steps_.shares(model.steps_.at_least(model.step_probabilities(ends))), axis=0)[0]
         chosen = np.lexsort([rise, counts < np.quantile(counts, 0.9)])[: min(most, 12)]
         return chosen, f"Of the {n:,} items, these are the {len(chosen)} flattest of those answered most."
     if n > most:
@@ -123,7 +123,7 @@ def curves(case: Case, section: Section, most: int = 60) -> None:
         name, limits = str(model.items_[j]), (found.low, found.high)
         section.figures.append(line_chart(name, f"The curves of {name}", lines, found.x, found.y, limits))
 
-# %% ../../nbs/library/display/58_model_sections.ipynb #46e29c28
+# %% ../../nbs/library/display/58_model_sections.ipynb #c61139c3
 def q_matrix(case: Case, section: Section) -> None:
     model = case.model
     if len(model.attributes_) == 1:

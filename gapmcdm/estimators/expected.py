@@ -20,10 +20,11 @@ from .bank import BankBackend
 from .protocol import FittedModel, GroupedModel, TableLike, is_wide
 from .scoring import Scored, to_score
 
-# %% ../../nbs/library/estimators/64_expected.ipynb #83f4b943
+# %% ../../nbs/library/estimators/64_expected.ipynb #6aa18675
 def mark_weights(model: FittedModel) -> np.ndarray:
     """What reaching each step adds to each attribute's share of its marks: (steps, K)."""
     weights = (model.weights_.to_numpy() + 1e-12 * model.q_.to_numpy())[model.steps_.item]
+    weights = weights * model.steps_.worth[:, None]
     return weights / weights.sum(axis=0)
 
 
@@ -78,7 +79,7 @@ def posterior_blocks(
         points, weights = sets[0] if len(sets) == 1 else (np.hstack(part) for part in zip(*sets, strict=True))
         yield rows, points, weights / weights.sum(axis=1, keepdims=True, dtype=np.float64)
 
-# %% ../../nbs/library/estimators/64_expected.ipynb #c7b381e2
+# %% ../../nbs/library/estimators/64_expected.ipynb #ddeb6b7f
 def _expected_marks(model: Estimator, scored: Scored) -> np.ndarray:
     sample, background, backend = scored
     if isinstance(backend, BankBackend) and background is None:
@@ -96,7 +97,8 @@ def expected_scores(
 ) -> pd.DataFrame:
     """The share of each attribute's marks that each person would be expected to earn on all the items.
 
-    An item has a mark for each category above its lowest, and `weights_` divides them among attributes.
+    An item has a mark for each category above its lowest, and `weights_` divides them among attributes. A
+    count or a measurement has one mark, of which each of its intervals earns an equal part.
 
     Parameters
     ----------
