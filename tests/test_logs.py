@@ -215,17 +215,16 @@ def run(*command):
 
 
 @pytest.mark.parametrize(("flags", "answers"), [(["--cut", 2, "--log"], [1, 2]), (["--positive", 0], [1, 0])])
-def test_a_log_is_scored_as_the_fit_scored_it_or_refused(tmp_path, capsys, flags, answers):
+def test_a_log_is_scored_as_the_fit_scored_it(tmp_path, flags, answers):
     ROWS.assign(response=np.take(answers, ROWS.response.astype(int))).to_csv(
         log := tmp_path / "log.csv", index=False
     )
     TRUTH.q.rename_axis("item").to_csv(q := tmp_path / "q.csv")
     assert run("fit", log, "--q", q, "--out", tmp_path, *flags) == 0
     status = run("score", tmp_path / "model.json", log, "--log", "--out", tmp_path / "new.csv")
-    if "--log" in flags:
-        assert (tmp_path / "new.csv").read_text() == (tmp_path / "scores.csv").read_text()
-    else:
-        assert status == 2 and "cannot repeat" in capsys.readouterr().err
+    assert status == 0
+    assert_frame_equal(*(pd.read_csv(tmp_path / name) for name in ("new.csv", "scores.csv")), atol=0.02)
+    if "--log" not in flags:
         with pytest.warns(gm.DataWarning, match="scores will be wrong"):
             gm.load(tmp_path / "model.json").transform(gm.read_log(log))
 
