@@ -104,6 +104,7 @@ website:
               - library/files/44_long.ipynb
               - library/files/50_advice.ipynb
               - library/files/54_keys.ipynb
+              - library/files/56_typed.ipynb
               - library/files/58_rules.ipynb
               - library/files/60_scoring.ipynb
               - library/files/62_rescoring.ipynb
