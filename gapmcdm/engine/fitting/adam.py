@@ -5,13 +5,21 @@
 # %% auto #0
 __all__ = ['Memory', 'make_memory', 'PackedPrior', 'pack_prior', 'adam_steps', 'reshape_sampler']
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #6c252bb0
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #041b4350
 from typing import NamedTuple
 
 import numpy as np
 
 from .copula_gradient import CopulaState, copula_gradient, multiply
-from .gradient import COPULA, DONE, ItemState, State, finish_update, next_update
+from gapmcdm.engine.fitting.gradient import (
+    COPULA,
+    DONE,
+    ItemState,
+    State,
+    finish_update,
+    next_update,
+)
+from ..posterior.density import ATTRIBUTES, FUNCTIONS
 from ..posterior.sampler import Workspace
 from gapmcdm.engine.runtime.vectors import (
     LANES,
@@ -19,6 +27,7 @@ from gapmcdm.engine.runtime.vectors import (
     exp,
     inline,
     kernel,
+    listed,
     load,
     log,
     sqrt,
@@ -93,7 +102,7 @@ def pack_prior(prior: Prior, model: Model, order: np.ndarray, largest_multiplier
         moving=to_lanes(~anchored[order, None]).reshape(-1, LANES),
     )
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #d4dbc03c
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #a806b55d
 @inline
 def _curve_sums(items: ItemState, prior: PackedPrior, block: int, start: int) -> tuple[Vector, Vector]:
     """The weight and the discrimination of the curve whose coefficients begin at `start`."""
@@ -105,21 +114,21 @@ def _curve_sums(items: ItemState, prior: PackedPrior, block: int, start: int) ->
 
 
 @inline
-def _add_curves(items: ItemState, prior: PackedPrior, gaps: np.ndarray, block: int) -> None:
+def _add_curves(state: State, prior: PackedPrior, gaps: np.ndarray, block: int) -> None:
     """Add the derivatives of the terms in alpha and theta."""
-    n_ramps, on_ramps, n_curves, all_rho = items.n_ramps, vector(1e-20), vector(0.0), vector(1e-20)
-    for start in range(0, prior.centres.shape[1], n_ramps):
-        alpha, rho = _curve_sums(items, prior, block, start)
-        allowed = load(items.mask, block, start)
+    items, n_ramps = state.items, state.items.n_ramps
+    on_ramps, n_curves, all_rho = vector(1e-20), vector(0.0), vector(1e-20)
+    for k in listed(state.packed.lists, block, ATTRIBUTES):
+        alpha, rho = _curve_sums(items, prior, block, k * n_ramps)
+        allowed = load(items.mask, block, k * n_ramps)
         on_ramps, n_curves, all_rho = on_ramps + alpha, n_curves + allowed, all_rho + allowed * rho
-    for start in range(0, prior.centres.shape[1], n_ramps):
+    for k in listed(state.packed.lists, block, ATTRIBUTES):
+        start = k * n_ramps
         allowed = load(items.mask, block, start)
         if total(allowed) == 0:
             continue
         alpha, rho = _curve_sums(items, prior, block, start)
-        count = (
-            load(prior.concentration, block, start // n_ramps) + load(prior.total, block) * alpha / on_ramps
-        )
+        count = load(prior.concentration, block, k) + load(prior.total, block) * alpha / on_ramps
         excess = prior.discrimination * (1.0 / rho - n_curves / all_rho)
         for ramp in range(n_ramps):
             theta = (load(items.weights, block, start + ramp) + 1e-20) / alpha
@@ -132,27 +141,27 @@ def _add_curves(items: ItemState, prior: PackedPrior, gaps: np.ndarray, block: i
             gradient = load(items.gradient, block, start + ramp)
             store(gradient + allowed * change, items.gradient, block, start + ramp)
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #548c963a
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #f80b9724
 @inline
 def _penalise(state: State, prior: PackedPrior, memory: Memory, block: int) -> None:
     """Turn the likelihood's gradient in the weights into the log posterior's in the log weights."""
     weights, gradient = state.items.weights, state.items.gradient
-    for b in range(weights.shape[1]):
+    for b in listed(state.packed.lists, block, FUNCTIONS):
         pull = load(weights, block, b) * load(gradient, block, b)
         store(load(memory.gradient_total, block, b) + pull, memory.gradient_total, block, b)
         store(pull + load(prior.pseudo_counts, block, b), gradient, block, b)
-    _add_curves(state.items, prior, memory.gaps, block)
-    for s in range(len(state.items.simplex_starts) - 1):
+    _add_curves(state, prior, memory.gaps, block)
+    for s in range(state.items.simplexes.shape[1]):
         pull = vector(0.0)
-        for b in range(state.items.simplex_starts[s], state.items.simplex_starts[s + 1]):
+        for b in listed(state.items.simplexes, block, s):
             pull += load(gradient, block, b)
-        for b in range(state.items.simplex_starts[s], state.items.simplex_starts[s + 1]):
+        for b in listed(state.items.simplexes, block, s):
             store(load(gradient, block, b) - pull * load(weights, block, b), gradient, block, b)
 
 
 @inline
 def _step_items(state: State, memory: Memory, block: int, step_size: Vector, forget: float) -> None:
-    for b in range(state.items.weights.shape[1]):
+    for b in listed(state.packed.lists, block, FUNCTIONS):
         gradient = load(state.items.gradient, block, b)
         m, v = load(memory.items, 0, block, b), load(memory.items, 1, block, b)
         m += (1 - _MOMENTUM) * (gradient + 1e-15 - m)  # the offset keeps m out of the slow subnormal numbers

@@ -5,33 +5,30 @@
 # %% auto #0
 __all__ = ['Iterate', 'average', 'Ascent', 'Solution']
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #79fa8494
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #c1c5adb7
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.stats import qmc
 
 from ...data.background import Background
 from .copula_gradient import make_copula_state
 from .gradient import ItemState, People, State
-from ..posterior.density import make_panel, pack_model
+from gapmcdm.engine.posterior.density import (
+    make_panel,
+    order_by_attributes,
+    pack_model,
+    reads_per_point,
+)
 from ..posterior.sampler import make_chains, make_workspace
 from ..runtime.threads import run_together
-from ..runtime.vectors import LANES, from_lanes, to_lanes, zeros
+from ..runtime.vectors import LANES, any_in_blocks, as_lists, from_lanes, to_lanes, zeros
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #bf1d63b9
-def _item_order(codes: np.ndarray) -> np.ndarray:
-    answered = (codes[:: -(-len(codes) // 1000)] >= 0).T
-    if answered.mean() > 0.7 or not LANES < len(answered) <= 3000:
-        return np.arange(len(answered))
-    return leaves_list(linkage(answered, "average", metric="jaccard"))
-
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #36213969
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #62108a99
 class Iterate(NamedTuple):
     """The mean of the parameters over `length` iterations. `copula` is the covariance, then the mean."""
 
@@ -47,6 +44,10 @@ def average(iterates: list[Iterate]) -> Iterate:
     return Iterate(length, np.asarray(weights), np.asarray(copula))
 
 
+def _simplexes(mask: np.ndarray, simplex: np.ndarray) -> np.ndarray:
+    return as_lists(any_in_blocks(mask)[:, None] & (simplex == np.unique(simplex)[:, None]))
+
+
 def _make_state(
     start: Model,
     order: np.ndarray,
@@ -57,7 +58,7 @@ def _make_state(
     background: Background | None,
 ) -> State:
     basis = start.basis
-    packed = pack_model(replace(start, weights=start.weights[order]))
+    packed = pack_model(replace(start, mask=start.mask[order], weights=start.weights[order]))
     panel, chains = make_panel(codes[:, order]), make_chains(z)
     weights, n_packs = to_lanes(start.weights[order]), len(chains.z)
     n_chunks = min(2 ** int(np.log2(max(n_packs / 16, 2))), 32, max(2, 2**26 // packed.table.nbytes))
@@ -68,7 +69,7 @@ def _make_state(
         gradient=zeros(*weights.shape[:2]),
         total=zeros(*weights.shape[:2]),
         sums=zeros(n_chunks, *packed.table.shape[:2]),
-        simplex_starts=np.append(np.unique(basis.simplex, return_index=True)[1], len(basis.simplex)),
+        simplexes=_simplexes(start.mask[order], basis.simplex),
         n_ramps=basis.n_ramps,
     )
     unwatched = np.full(n_packs, -1), zeros(0, LANES, basis.n_attributes)
@@ -76,9 +77,9 @@ def _make_state(
     population = make_copula_state(start.copula, n_chunks, background)
     return State(packed._replace(priors=population.priors), people, items, population, int(seed))
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #3527483c
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #154c9e49
 class Ascent:
-    """A fit in progress, from the model `start` and the chains' first `z`."""
+    """A fit in progress, from the model `start` and the chains' first `z`. The items are kept in `order`."""
 
     def __init__(
         self,
@@ -89,16 +90,21 @@ class Ascent:
         seed: int,
         n_threads: int = 1,
         background: Background | None = None,
+        order: np.ndarray | None = None,
     ) -> None:
-        self.start, self.order, self.iteration = start, _item_order(codes), 0
+        self.start, self.order, self.iteration = (
+            start,
+            order_by_attributes(start) if order is None else order,
+            0,
+        )
         self.rows: list[dict[str, float]] = []
         self.state = _make_state(start, self.order, codes, counts, z, seed, background)
         packed, panel, weights = self.state.packed, self.state.people.panel, self.state.items.weights
         basis, k, n_chunks = start.basis, start.basis.n_attributes, len(self.state.items.sums)
         self._scratch = [make_workspace(packed) for _ in range(min(n_threads, n_chunks))]
-        self.burst = max(
-            1, 10_000_000 // (len(panel.blocks) * len(self._scratch[0].current.rows) + weights.size)
-        )
+        reads = LANES * int(panel.blocks[:, 0].sum()) * reads_per_point(packed) // len(weights)
+        reads += len(codes) * k * k // LANES
+        self.burst = max(1, 20_000_000 // (reads + int(start.mask.sum())))
         probes = basis.at(qmc.Sobol(k, rng=0).random_base2(9))
         self._gram = probes.T @ probes / len(probes)
         self._last = self.start.weights

@@ -18,7 +18,7 @@ from ..runtime.vectors import Vector, inline, kernel, load, store, total, vector
 from ...model.copula import Copula
 from ...model.population import PersonPriors
 
-# %% ../../../nbs/library/engine/fitting/10_copula_gradient.ipynb #a72f5b72
+# %% ../../../nbs/library/engine/fitting/10_copula_gradient.ipynb #efb0916a
 class CopulaState(NamedTuple):
     """One copula in a fit."""
 
@@ -40,7 +40,7 @@ def make_copula_state(copula: Copula, n_chunks: int, background: Background | No
     """The state at `copula`. With a `background`, each of its people has a place for a prior of their own."""
     k, priors = len(copula.mean), pack_priors(copula.priors())
     size, (gradient, total) = 2 * k + 3, np.zeros((2, k, k + 1))
-    own = priors.means[0].copy(), priors.cholesky[0], priors.precision[0].copy()
+    own = priors.means[0].copy(), priors.cholesky[0], np.linalg.inv(copula.covariance)
     sums, moments, placement = zeros(n_chunks, size, size), np.zeros((size, size)), make_placement(0, 0, k)
     if background is not None:
         n_people, n_groups = len(background.group), background.n_groups
@@ -68,15 +68,17 @@ def collect(copula: CopulaState, work: Workspace, sample_weight: Vector, chunk: 
         for b in range(a + 1 if a < len(sums) - 2 else 1):
             store(load(sums, a, b) + weighted * load(variables, b), sums, a, b)
 
-# %% ../../../nbs/library/engine/fitting/10_copula_gradient.ipynb #5a98ccec
+# %% ../../../nbs/library/engine/fitting/10_copula_gradient.ipynb #c0d5a50f
 @kernel
 def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """The matrix product of `a` and `b`."""
     for i in range(len(a)):
         for j in range(b.shape[1]):
             out[i, j] = 0.0
-            for m in range(len(b)):
-                out[i, j] += a[i, m] * b[m, j]
+        for m in range(len(b)):
+            factor = a[i, m]
+            for j in range(b.shape[1] if factor else 0):  # half of a triangular matrix is zeros
+                out[i, j] += factor * b[m, j]
 
 
 @kernel

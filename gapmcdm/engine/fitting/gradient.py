@@ -5,20 +5,27 @@
 # %% auto #0
 __all__ = ['DONE', 'COPULA', 'ItemState', 'People', 'State', 'next_update', 'finish_update']
 
-# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #edec9ea6
+# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #b8d165f7
 from typing import NamedTuple
 
 import numpy as np
 
 from .copula_gradient import CopulaState, collect, finish_copula
 from .update_rules import gradient_numpy  # noqa: F401
-from ..posterior.density import PackedModel, Panel, fill_table
+from gapmcdm.engine.posterior.density import (
+    ROWS,
+    PackedModel,
+    Panel,
+    add_to_rows,
+    fill_table,
+    rows_to_functions,
+)
 from ..posterior.location_scale import standardise
 from ..posterior.sampler import Chains, Workspace, mala
 from ..runtime.threads import finish_task, take_task
-from ..runtime.vectors import LANES, inline, kernel, load, maximum, store, vector
+from ..runtime.vectors import LANES, inline, kernel, listed, load, maximum, store, vector, where
 
-# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #9b7fde18
+# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #47d908fc
 class ItemState(NamedTuple):
     """The items in a fit. Their arrays are (blocks, functions, LANES)."""
 
@@ -27,7 +34,7 @@ class ItemState(NamedTuple):
     gradient: np.ndarray
     total: np.ndarray  # the sum of the iterates, for their average
     sums: np.ndarray  # of the residuals in each row of the table, for each chunk of people
-    simplex_starts: np.ndarray
+    simplexes: np.ndarray  # for each block and simplex, a list of the functions that it uses
     n_ramps: int
 
 
@@ -53,19 +60,28 @@ class State(NamedTuple):
 
 
 @inline
+def _keep_accepted(panel: Panel, work: Workspace, sample_weight: np.ndarray, pack: int) -> None:
+    """Give `work.current` the slots and the weighted residuals of the points where the chains now are."""
+    current, proposal, moved, shares = work.current, work.proposal, load(work.moved, 0), work.variables
+    for slot in range(len(current.rows)):
+        store(where(moved, load(proposal.rows, slot), load(current.rows, slot)), current.rows, slot)
+        store(where(moved, load(proposal.values, slot), load(current.values, slot)), current.values, slot)
+    store((1.0 - moved) * load(sample_weight, pack), shares, 0)
+    store(moved * load(sample_weight, pack), shares, 1)
+    for block in listed(panel.blocks, pack):
+        for lane in range(LANES):
+            old, new = load(current.residuals, block, lane), load(proposal.residuals, block, lane)
+            store(shares[0, lane] * old + shares[1, lane] * new, current.residuals, block, lane)
+
+
+@inline
 def _sweep(state: State, work: Workspace, chunk: int, iteration: int) -> None:
     panel, sums = state.people.panel, state.items.sums[chunk]
     for pack in range(state.people.chunk_starts[chunk], state.people.chunk_starts[chunk + 1]):
         mala(state.packed, panel, state.people.chains, work, pack, state.seed, iteration)
-        for lane in range(LANES):
-            points = work.proposal if work.moved[0, lane] else work.current
-            first = panel.starts[pack * LANES + lane]
-            for n in range(panel.starts[pack * LANES + lane + 1] - first):
-                residual = state.people.sample_weight[pack, lane] * load(points.residuals, lane, n)
-                block = panel.blocks[np.uint64(first + n)]
-                for slot in range(len(points.rows)):
-                    row = points.rows[slot, lane]
-                    store(load(sums, block, row) + points.values[slot, lane] * residual, sums, block, row)
+        _keep_accepted(panel, work, state.people.sample_weight, pack)
+        for block in listed(panel.blocks, pack):
+            add_to_rows(state.packed, work.current, block, sums)
         place = state.people.watched[pack]
         for k in range(len(work.current.z) if place >= 0 and iteration & 1 else 0):
             store(load(work.current.z, k), state.people.history, place, iteration // 2 % LANES, k)
@@ -75,28 +91,17 @@ def _sweep(state: State, work: Workspace, chunk: int, iteration: int) -> None:
             standardise(population.placement, population.priors, population.multipliers, shape, work, pack)
         collect(population, work, load(state.people.sample_weight, pack), chunk)
 
-# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #69e0d422
+# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #7a12197a
 @inline
 def _item_gradient(state: State, block: int) -> None:
-    basis_map, sums = state.packed.basis_map, state.items.sums
+    sums = state.items.sums
     for chunk in range(1, len(sums)):
-        for row in range(basis_map.n_rows):
+        for row in listed(state.packed.lists, block, ROWS):
             store(load(sums, 0, block, row) + load(sums, chunk, block, row), sums, 0, block, row)
             store(0.0, sums, chunk, block, row)
-    width, n_segments = basis_map.degree + 1, len(basis_map.edges)
-    for k in range(basis_map.n_attributes):
-        for segment in range((k + 1) * n_segments - 1, k * n_segments, -1):
-            for row in range((segment - 1) * width, segment * width):
-                store(load(sums, 0, block, row) + load(sums, 0, block, segment * width), sums, 0, block, row)
-    for b in range(len(basis_map.map_starts) - 1):
-        gradient = vector(0.0)
-        for e in range(basis_map.map_starts[b], basis_map.map_starts[b + 1]):
-            gradient += basis_map.map_values[e] * load(sums, 0, block, basis_map.map_rows[e])
-        store(gradient, state.items.gradient, block, b)
-    for row in range(basis_map.n_rows):
-        store(0.0, sums, 0, block, row)
+    rows_to_functions(state.packed, sums[0], block, state.items.gradient[block])
 
-# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #091f3973
+# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #c9d6058b
 DONE, COPULA = -2, -1
 _SMALLEST_WEIGHT = 1e-12
 
@@ -122,17 +127,17 @@ def next_update(
 @inline
 def _finish_items(state: State, block: int) -> None:
     weights = state.items.weights
-    for s in range(len(state.items.simplex_starts) - 1):
+    for s in range(state.items.simplexes.shape[1]):
         mass = vector(1e-20)
-        for b in range(state.items.simplex_starts[s], state.items.simplex_starts[s + 1]):
+        for b in listed(state.items.simplexes, block, s):
             mass += load(weights, block, b)
-        for b in range(state.items.simplex_starts[s], state.items.simplex_starts[s + 1]):
+        for b in listed(state.items.simplexes, block, s):
             weight = maximum(load(weights, block, b) / mass, _SMALLEST_WEIGHT) * load(
                 state.items.mask, block, b
             )
             store(weight, weights, block, b)
             store(load(state.items.total, block, b) + weight, state.items.total, block, b)
-    fill_table(state.packed.basis_map, weights, state.packed.table, block)
+    fill_table(state.packed, weights, block)
 
 
 @kernel

@@ -15,7 +15,7 @@ from ...data.design import SurveyDesign
 from ..posterior.likelihood import infer
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/fitting/05_problem.ipynb #1dedc05f
+# %% ../../../nbs/library/engine/fitting/05_problem.ipynb #3de4bd71
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The data of a fit, and how to run it. `counts` are the sample weights."""
@@ -29,7 +29,7 @@ class Problem:
     background: Background | None = None
     design: SurveyDesign | None = None  # for standard errors
 
-    def rows(self, chosen: np.ndarray) -> "Problem":
+    def rows(self, chosen: np.ndarray | slice) -> "Problem":
         background = None if self.background is None else self.background.rows(chosen)
         return replace(
             self,
@@ -37,11 +37,6 @@ class Problem:
             counts=self.counts[chosen],
             background=background,
             design=self.design and self.design.rows(chosen),
-        )
-
-    def by_group(self) -> "Problem":
-        return (
-            self if self.background is None else self.rows(np.argsort(self.background.group, kind="stable"))
         )
 
     def informative(self) -> "Problem":

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['Run']
 
-# %% ../../../nbs/library/engine/fitting/56_run.ipynb #3333fd86
+# %% ../../../nbs/library/engine/fitting/56_run.ipynb #fd1d0933
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from .adam import adam_steps, make_memory, pack_prior, reshape_sampler
+from .arrangement import arrange
 from .ascent import Ascent, Iterate, average
 from .latent_regression import RegressionFit
 from .mini_batches import BATCH, Batches
@@ -23,7 +24,7 @@ from ...model.items import Model
 from ...model.prior import Prior, curves_of
 from ...model.regression import Regression
 
-# %% ../../../nbs/library/engine/fitting/56_run.ipynb #ef571708
+# %% ../../../nbs/library/engine/fitting/56_run.ipynb #8559652e
 def _with_anchors(model: Model, start: Model, prior: Prior) -> Model:
     """`model` with the anchored items exactly as they are in `start`."""
     if prior.anchored is None:
@@ -47,16 +48,20 @@ class Run:
         fresh: bool = True,
         tick: Callable[[int], object] = int,
     ) -> None:
-        self.problem, self.prior, self.schedule, self.tick = problem, prior, schedule, tick
+        items, people = arrange(start, problem.codes, problem.background and problem.background.group)
+        self.problem = problem = problem.rows(people)
+        self.prior, self.schedule, self.tick = prior, schedule, tick
         self.answers = np.count_nonzero(problem.codes >= 0, axis=1) @ problem.counts / problem.codes.shape[1]
         large = len(problem.codes) > 2 * BATCH and problem.background is None
         self.batches = Batches(problem.codes, loadings, problem.seed) if large else None
-        self.chains = problem.rows(self.batches.rows) if self.batches else problem.with_copies().by_group()
+        self.chains = problem.rows(self.batches.rows) if self.batches else problem.with_copies()
         codes, counts, background = self.chains.codes, self.chains.counts, self.chains.background
         z = starting_scores(codes, loadings)
         first = with_first_curves(start, codes, counts, z) if fresh and prior.learnable else start
         self.latest = _with_anchors(first, start, prior)
-        self.ascent = Ascent(self.latest, codes, counts, z, problem.seed, problem.n_threads, background)
+        self.ascent = Ascent(
+            self.latest, codes, counts, z, problem.seed, problem.n_threads, background, items
+        )
         state, self.n_attributes = self.ascent.state, start.basis.n_attributes
         self.regression = None if background is None else RegressionFit(state, background, counts, schedule)
         self.memory = make_memory(state)

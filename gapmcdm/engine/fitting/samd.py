@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['PAPER_ITERATIONS', 'samd_steps', 'solve_samd']
 
-# %% ../../../nbs/library/engine/fitting/35_samd.ipynb #0ab102a6
+# %% ../../../nbs/library/engine/fitting/35_samd.ipynb #694afba4
 import numpy as np
 import pandas as pd
 
+from .arrangement import arrange
 from .ascent import Ascent, Solution, average
 from .copula_gradient import copula_gradient
 from .gradient import COPULA, DONE, State, finish_update, next_update
@@ -73,7 +74,7 @@ def samd_steps(
             _mirror_step(state, block, gamma)
         finish_update(counters, state, block)
 
-# %% ../../../nbs/library/engine/fitting/35_samd.ipynb #3a8d1a33
+# %% ../../../nbs/library/engine/fitting/35_samd.ipynb #ed26d63c
 PAPER_ITERATIONS = 90_000
 
 
@@ -90,7 +91,8 @@ def solve_samd(
     progress: bool | str = False,
 ) -> Solution:
     """Run exactly `n_iterations` of SA-MD, and average the second half."""
-    ascent = Ascent(start, codes, counts, z, seed, n_threads)
+    items, people = arrange(start, codes)
+    ascent = Ascent(start, codes[people], counts[people], z[people], seed, n_threads, order=items)
     stops = np.unique(
         np.linspace(0, n_iterations, 4 * int(np.clip(n_iterations // 400, 1, 50)) + 1).astype(int)
     )

@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = ['Placement', 'make_placement', 'place_people', 'standardise']
 
-# %% ../../../nbs/library/engine/posterior/60_location_scale.ipynb #83acbe23
+# %% ../../../nbs/library/engine/posterior/60_location_scale.ipynb #638ccc6b
 from typing import NamedTuple
 
 import numpy as np
 
-from .person_priors import PackedPriors, centred, prior_row
+from .person_priors import PackedPriors, centred, prior_mean, prior_row
 from .sampler import Workspace
-from ..runtime.vectors import LANES, kernel, load, store, to_lanes, vector, where, zeros
+from ..runtime.vectors import LANES, kernel, lane_numbers, load, store, vector, where, zeros
 
-# %% ../../../nbs/library/engine/posterior/60_location_scale.ipynb #f1837bb3
+# %% ../../../nbs/library/engine/posterior/60_location_scale.ipynb #c9489ab7
 class Placement(NamedTuple):
     """Where each person's prior lies. With one population for all, the arrays are empty."""
 
@@ -23,13 +23,12 @@ class Placement(NamedTuple):
     inverses: np.ndarray
     sums: np.ndarray  # (packs, K, K + 1, LANES): each person's second moments, then their first
     scratch: np.ndarray  # (groups + K, K)
-    lanes: np.ndarray  # the number of each lane
 
 
 def make_placement(n_people: int, n_groups: int, k: int) -> Placement:
     maps = np.tile(np.eye(k), (n_groups, 1, 1))
-    sums, lanes = zeros(-(-n_people // LANES), k, k + 1), to_lanes(np.arange(LANES)[:, None])[0]
-    return Placement(np.zeros((n_people, k)), maps, maps.copy(), sums, np.zeros((n_groups + k, k)), lanes)
+    sums = zeros(-(-n_people // LANES), k, k + 1)
+    return Placement(np.zeros((n_people, k)), maps, maps.copy(), sums, np.zeros((n_groups + k, k)))
 
 # %% ../../../nbs/library/engine/posterior/60_location_scale.ipynb #1c9d80dc
 @kernel
@@ -61,7 +60,7 @@ def place_people(
         for a in range(k):
             priors.means[i, a] = placement.locations[i, a] + scratch[priors.group[i], a]
 
-# %% ../../../nbs/library/engine/posterior/60_location_scale.ipynb #1ce703dd
+# %% ../../../nbs/library/engine/posterior/60_location_scale.ipynb #9a8cfd75
 @kernel
 def standardise(
     placement: Placement,
@@ -78,9 +77,9 @@ def standardise(
         store(load(points.gradient, a), spare.gradient, a)
     for lane in range(LANES):
         g = priors.group[prior_row(priors, pack * LANES + lane)]
-        later = lane - 0.5 < load(placement.lanes, 0)
+        later = lane - 0.5 < lane_numbers()
         for a in range(k if g != last else 0):
-            z, gradient = load(points.prior, a, k), vector(0.0)
+            z, gradient = prior_mean(points.prior, a), vector(0.0)
             for b in range(k):
                 z += placement.inverses[g, a, b] * load(spare.z, b)
                 gradient += placement.maps[g, b, a] * load(spare.gradient, b)

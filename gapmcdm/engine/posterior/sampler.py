@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Chains', 'Workspace', 'make_chains', 'make_workspace', 'mala']
 
-# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #207130e6
+# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #d2affb56
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,9 @@ import numpy as np
 from .density import PackedModel, Panel, Points, log_joint, make_points
 from .mala import TARGET_ACCEPTANCE, mala_numpy  # noqa: F401
 from gapmcdm.engine.runtime.vectors import (
-    LANES,
     Vector,
     clip,
+    combine,
     exp,
     inline,
     kernel,
@@ -63,19 +63,12 @@ def make_workspace(packed: PackedModel) -> Workspace:
     k = packed.basis_map.n_attributes
     return Workspace(make_points(packed), make_points(packed), zeros(k), zeros(1), zeros(1), zeros(2 * k + 3))
 
-# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #65673bff
+# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #91c33800
 @inline
 def _drift(shape: np.ndarray, points: Points, spread: Vector, k: int) -> Vector:
     """The uphill part of a step along axis `k`, in units of the noise."""
-    slope = vector(0.0)
-    for m in range(k, len(shape)):
-        slope += shape[m, k] * load(points.gradient, m)
+    slope = combine(shape[:, k], points.gradient, k, len(shape))
     return clip(0.5 * spread * slope, -3.0, 3.0)
-
-
-@kernel
-def _log_joint(packed: PackedModel, panel: Panel, pack: int, points: Points) -> Vector:
-    return log_joint(packed, panel, pack * LANES, 1, points, True)
 
 
 @kernel
@@ -87,16 +80,13 @@ def mala(
     key, spread = mix(mix(seed, iteration), pack), load(chains.spread, pack)
     for k in range(len(shape)):
         store(load(chains.z, pack, k), current.z, k)
-    value, log_ratio = _log_joint(packed, panel, pack, current), vector(0.0)
+    value, log_ratio = log_joint(packed, panel, pack, current, True), vector(0.0)
     for k in range(len(shape)):
         noise = normal(mix(key, k))
         log_ratio += 0.5 * noise * noise
         store(_drift(shape, current, spread, k) + noise, work.step, k)
-        z = load(current.z, k)
-        for m in range(k + 1):
-            z += shape[k, m] * spread * load(work.step, m)
-        store(z, proposal.z, k)
-    new_value = _log_joint(packed, panel, pack, proposal)
+        store(load(current.z, k) + spread * combine(shape[k], work.step, 0, k + 1), proposal.z, k)
+    new_value = log_joint(packed, panel, pack, proposal, True)
     log_ratio += new_value - value
     for k in range(len(shape)):
         back = load(work.step, k) + _drift(shape, proposal, spread, k)

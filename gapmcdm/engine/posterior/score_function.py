@@ -5,53 +5,39 @@
 # %% auto #0
 __all__ = ['item_scores']
 
-# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #46a570fa
+# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #f90cb5e5
 import numpy as np
 
 from gapmcdm.engine.posterior.density import (
-    BasisMap,
     PackedModel,
     Panel,
     Points,
-    log_joint,
+    add_to_rows,
+    answer_probability,
+    find_chances,
+    locate,
     make_panel,
     make_points,
     pack_model,
+    rows_to_functions,
 )
-from ..runtime.vectors import LANES, inline, kernel, load, store, vector, zeros
+from ..runtime.vectors import LANES, inline, kernel, listed, load, store, zeros
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #91287b83
+# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #41e410fb
 @inline
 def _add_draws(
     packed: PackedModel, panel: Panel, person: int, points: Points, weights: np.ndarray, sums: np.ndarray
 ) -> None:
     """Add the residuals at sixteen draws to the rows of the table that each draw reads."""
-    log_joint(packed, panel, person, 0, points, True)
-    first = panel.starts[person]
-    for lane in range(LANES):
-        for n in range(panel.starts[person + 1] - first):
-            residual, block = weights[lane] * load(points.residuals, lane, n), panel.blocks[first + n]
-            for slot in range(len(points.rows)):
-                row = points.rows[slot, lane]
-                store(load(sums, block, row) + points.values[slot, lane] * residual, sums, block, row)
-
-
-@inline
-def _to_functions(basis_map: BasisMap, sums: np.ndarray, block: int, functions: np.ndarray) -> None:
-    """Carry one block's sums from the rows of the table to the basis functions, and clear them."""
-    width, n_segments = basis_map.degree + 1, len(basis_map.edges)
-    for k in range(basis_map.n_attributes):
-        for segment in range((k + 1) * n_segments - 1, k * n_segments, -1):
-            for row in range((segment - 1) * width, segment * width):
-                store(load(sums, block, row) + load(sums, block, segment * width), sums, block, row)
-    for b in range(len(functions)):
-        score = vector(0.0)
-        for e in range(basis_map.map_starts[b], basis_map.map_starts[b + 1]):
-            score += basis_map.map_values[e] * load(sums, block, basis_map.map_rows[e])
-        store(score, functions, b)
-    for row in range(basis_map.n_rows):
-        store(0.0, sums, block, row)
+    locate(packed.basis_map, points, 0, len(points.z))
+    for block in listed(panel.blocks, person):
+        find_chances(packed, points, block)
+        sign = load(panel.signs, person, block, 0)
+        for lane in range(LANES):
+            p = answer_probability(sign, load(points.chances, lane))
+            store(weights[lane] * sign / p, points.residuals, block, lane)
+        add_to_rows(packed, points, block, sums)
 
 
 @kernel
@@ -70,9 +56,8 @@ def _score_people(
             for k in range(len(points.z)):
                 store(load(z, person, k, pack), points.z, k)
             _add_draws(packed, panel, person, points, weights[person, pack], sums)
-        for entry in range(panel.starts[person], panel.starts[person + 1]):
-            block = panel.blocks[entry]
-            _to_functions(packed.basis_map, sums, block, functions)
+        for block in listed(panel.blocks, person):
+            rows_to_functions(packed, sums, block, functions)
             for p in range(block_starts[block], block_starts[block + 1]):
                 out[person, p] = functions[places[p, 1], places[p, 0] % LANES]
 
@@ -88,5 +73,7 @@ def item_scores(model: Model, codes: np.ndarray, z: np.ndarray, weights: np.ndar
     draws = np.ascontiguousarray(z.transpose(0, 2, 1), np.float32).reshape(len(z), z.shape[2], -1, LANES)
     dealt = np.array(weights, np.float32, order="C").reshape(len(z), -1, LANES)
     out = np.zeros((len(codes), len(places)), np.float32)
-    _score_people(packed, make_panel(codes), draws, dealt, (places, block_starts), scratch, out)
+    _score_people(
+        packed, make_panel(codes, in_packs=False), draws, dealt, (places, block_starts), scratch, out
+    )
     return out

@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['intrinsic', 'LANES', 'Vector', 'Intrinsic', 'vector', 'where', 'maximum', 'minimum', 'sqrt', 'floor', 'total',
-           'product', 'exponent', 'mantissa', 'LOG_2', 'inline', 'kernel', 'zeros', 'to_lanes', 'from_lanes', 'load',
-           'store', 'clip', 'log', 'exp', 'normal_cdf_and_density', 'mix', 'uniform', 'normal']
+           'product', 'lane_numbers', 'totals', 'products', 'exponent', 'mantissa', 'LOG_2', 'inline', 'kernel',
+           'zeros', 'to_lanes', 'any_in_blocks', 'from_lanes', 'load', 'store', 'as_lists', 'listed', 'clip', 'combine',
+           'log', 'exp', 'normal_cdf_and_density', 'mix', 'uniform', 'normal']
 
 # %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #ec08083b
 import hashlib
@@ -54,7 +55,7 @@ def kernel(function: Callable[..., object]) -> Callable[..., Any]:
     in_vectors = "load" in function.__globals__
     return make_kernel(function, short_loops=in_vectors, cached=digest is not None)
 
-# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #5da6efcb
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #68b0d805
 LANES = 16
 Vector = Any  # a compiled `_VectorType`; it has no Python counterpart
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
@@ -90,6 +91,11 @@ def to_lanes(rows: np.ndarray) -> np.ndarray:
     dealt[:whole] = rows[: whole * LANES].reshape(whole, LANES, rows.shape[1]).transpose(0, 2, 1)
     dealt[whole:, :, :left] = rows[whole * LANES :].T
     return dealt
+
+
+def any_in_blocks(mask: np.ndarray) -> np.ndarray:
+    """Whether any of `LANES` rows is true: from (n, m) to (n / LANES, m)."""
+    return np.pad(mask, [(0, -len(mask) % LANES), (0, 0)]).reshape(-1, LANES, mask.shape[1]).any(axis=1)
 
 
 def from_lanes(dealt: np.ndarray, n: int) -> np.ndarray:
@@ -160,7 +166,32 @@ def _repeat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
         builder.insert_element(empty, value, ir.IntType(32)(0)), empty, _INTEGERS(None)
     )
 
-# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #21beb6b3
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #e0d210a7
+def as_lists(mask: np.ndarray) -> np.ndarray:
+    """From (..., n) to (..., 1 + the longest list)."""
+    sizes = mask.sum(axis=-1, keepdims=True)
+    places = np.argsort(~mask, axis=-1, kind="stable")[..., : sizes.max(initial=0)]
+    return np.ascontiguousarray(np.concatenate([sizes, places], axis=-1), dtype=np.uint32)
+
+
+@intrinsic
+def listed(_: object, lists: types.Array, *index: types.Integer) -> Intrinsic:
+    """The list at `index` of what `as_lists` made, as an array."""
+    index_type, result = types.StarArgTuple.from_types(index), lists.copy(ndim=1)
+
+    def build(context: Context, b: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]) -> ir.Value:
+        parts = zip(cgutils.unpack_tuple(b, args[1]), index, strict=True)
+        place = [*(context.cast(b, value, kind, types.intp) for value, kind in parts), cgutils.intp_t(0)]
+        whole, view = context.make_array(lists)(context, b, args[0]), context.make_array(result)(context, b)
+        first = cgutils.get_item_pointer(context, b, lists, whole, place)
+        size, width = b.zext(b.load(first), cgutils.intp_t), cgutils.intp_t(4)
+        data = b.gep(first, [cgutils.intp_t(1)])
+        context.populate_array(view, data=data, shape=[size], strides=[width], itemsize=width, meminfo=None)
+        return view._getvalue()
+
+    return result(lists, index_type), build
+
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #7702a008
 def _lanewise(emit: Callable[..., ir.Value], result: types.Type = _vector) -> Callable[..., Vector]:
     """The compiled function whose instructions `emit(builder, *vectors)` writes."""
 
@@ -207,9 +238,52 @@ total = _lanewise(lambda b, x: _call(b, "vector.reduce.fadd", ir.FloatType()(-0.
 product = _lanewise(lambda b, x: _call(b, "vector.reduce.fmul", ir.FloatType()(1.0), x), types.float32)
 
 
+lane_numbers = _lanewise(lambda b: _FLOATS(list(range(LANES))))
+
+
 @inline
 def clip(x: Vector, low: Vector, high: Vector) -> Vector:
     return minimum(maximum(x, low), high)
+
+
+@inline
+def combine(factors: np.ndarray, vectors: np.ndarray, start: int, stop: int) -> Vector:
+    """The sum of `factors[m] * vectors[m]` from `start` to `stop`. Four parts of it proceed side by side."""
+    a = b = c = d = vector(0.0)
+    for m in range(start, stop - 3, 4):
+        i, j, k, n = np.uint64(m), np.uint64(m + 1), np.uint64(m + 2), np.uint64(m + 3)
+        a, b = a + factors[i] * load(vectors, i), b + factors[j] * load(vectors, j)
+        c, d = c + factors[k] * load(vectors, k), d + factors[n] * load(vectors, n)
+    for m in range(stop - ((stop - start) & 3), stop):
+        a += factors[np.uint64(m)] * load(vectors, m)
+    return (a + b) + (c + d)
+
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #5df3d805
+def _across_lanes(instruction: str) -> Callable[..., Vector]:
+    """The compiled function that reduces `array[index, i, :]` to lane `i` of a vector."""
+    evens, odds = (_INTEGERS(list(range(first, 2 * LANES, 2))) for first in (0, 1))
+
+    @intrinsic
+    def reduction(_: object, array: types.Array, index: types.Integer) -> Intrinsic:
+        def build(
+            context: Context, b: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+        ) -> ir.Value:
+            place = cgutils.pack_array(b, [context.cast(b, args[1], index, types.intp), ir.IntType(64)(0)])
+            first = _address(context, b, array, args[0], [types.intp] * 2, place)
+            level = [b.load(b.gep(first, [ir.IntType(64)(i)]), align=1) for i in range(LANES)]
+            while len(level) > 1:
+                level = [
+                    getattr(b, instruction)(b.shuffle_vector(x, y, evens), b.shuffle_vector(x, y, odds))
+                    for x, y in zip(level[::2], level[1::2], strict=True)
+                ]
+            return level[0]
+
+        return _vector(array, index), build
+
+    return reduction
+
+
+totals, products = _across_lanes("fadd"), _across_lanes("fmul")
 
 # %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #9ed4f097
 def _exponent(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
