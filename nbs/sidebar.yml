@@ -156,6 +156,10 @@ website:
                   - library/engine/posterior/10_person_priors.ipynb
                   - library/engine/posterior/20_density.ipynb
                   - library/engine/posterior/30_sampler.ipynb
+                  - library/engine/posterior/34_weighted_draws.ipynb
+                  - library/engine/posterior/36_importance.ipynb
+                  - library/engine/posterior/37_normal_proposal.ipynb
+                  - library/engine/posterior/38_bridge.ipynb
                   - library/engine/posterior/40_likelihood.ipynb
                   - library/engine/posterior/50_shared_points.ipynb
                   - library/engine/posterior/60_location_scale.ipynb
@@ -166,6 +170,7 @@ website:
                   - library/engine/fitting/07_schedule.ipynb
                   - library/engine/fitting/10_copula_gradient.ipynb
                   - library/engine/fitting/15_gradient.ipynb
+                  - library/engine/fitting/18_arrangement.ipynb
                   - library/engine/fitting/20_ascent.ipynb
                   - library/engine/fitting/25_starting_values.ipynb
                   - library/engine/fitting/30_mini_batches.ipynb
@@ -177,6 +182,7 @@ website:
                   - library/engine/fitting/56_run.ipynb
                   - library/engine/fitting/57_warm_up.ipynb
                   - library/engine/fitting/58_convergence.ipynb
+                  - library/engine/fitting/59_simple_structure.ipynb
                   - library/engine/fitting/60_solver.ipynb
                   - library/engine/fitting/65_smoothing.ipynb
               - section: 'classical'

@@ -94,7 +94,7 @@ def test_q_is_matched_by_name():
         (Q.assign(s=[2, 0, 1]), "is 2"),
         (Q.assign(s=[np.nan, 0, 1]), "is empty"),
         (np.ones((4, 2)), "3 items"),
-        (np.ones((3, 31)), "limit is 30"),
+        (np.ones((3, 101)), "limit is 100"),
     ],
 )
 def test_bad_q(q, message):

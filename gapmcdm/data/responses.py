@@ -21,8 +21,8 @@ from .log import Log
 from .names import PERSON_TITLE, check_unique, has_names, list_names, name_key, name_keys
 from .notes import warn
 
-# %% ../../nbs/library/data/20_responses.ipynb #96f317bc
-MAX_ATTRIBUTES = 30
+# %% ../../nbs/library/data/20_responses.ipynb #d48e183d
+MAX_ATTRIBUTES = 100
 MAX_ITEMS = 5_000
 MAX_CELLS = 1_000_000_000
 

@@ -64,13 +64,13 @@ def make_memory(state: State) -> Memory:
         zeros(len(state.items.weights), state.items.n_ramps),
     )
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #8fe2bcf7
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #0f54dd23
 class PackedPrior(NamedTuple):
     """A `Prior` times its strength, as the kernel reads it. Item arrays are (blocks, ..., LANES)."""
 
     pseudo_counts: np.ndarray  # the coefficient of each log w
     concentration: np.ndarray  # of each log alpha
-    total: np.ndarray  # of the log of an item's total weight on ramps
+    total: np.ndarray  # of each alpha: from the item's total weight on ramps, and from simple structure
     centres: np.ndarray
     precision: np.ndarray
     ramp_discriminations: np.ndarray
@@ -90,7 +90,7 @@ def pack_prior(prior: Prior, model: Model, order: np.ndarray, largest_multiplier
     return PackedPrior(
         pseudo_counts=to_lanes(strength * prior.pseudo_counts * model.mask[order]),
         concentration=to_lanes(strength * counts[order]),
-        total=to_lanes(strength * totals[order, None]).reshape(-1, LANES),
+        total=to_lanes((strength * totals[:, None] + prior.simplicity(model)[1])[order]),
         centres=to_lanes(prior.centres(model).reshape(len(order), -1)[order]),
         precision=strength * prior.curves.precision,
         ramp_discriminations=prior.ramp_discriminations,
@@ -102,7 +102,7 @@ def pack_prior(prior: Prior, model: Model, order: np.ndarray, largest_multiplier
         moving=to_lanes(~anchored[order, None]).reshape(-1, LANES),
     )
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #a806b55d
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #bc67fc97
 @inline
 def _curve_sums(items: ItemState, prior: PackedPrior, block: int, start: int) -> tuple[Vector, Vector]:
     """The weight and the discrimination of the curve whose coefficients begin at `start`."""
@@ -128,7 +128,7 @@ def _add_curves(state: State, prior: PackedPrior, gaps: np.ndarray, block: int) 
         if total(allowed) == 0:
             continue
         alpha, rho = _curve_sums(items, prior, block, start)
-        count = load(prior.concentration, block, k) + load(prior.total, block) * alpha / on_ramps
+        count = load(prior.concentration, block, k) + load(prior.total, block, k) * alpha / on_ramps
         excess = prior.discrimination * (1.0 / rho - n_curves / all_rho)
         for ramp in range(n_ramps):
             theta = (load(items.weights, block, start + ramp) + 1e-20) / alpha

@@ -77,7 +77,7 @@ def _make_state(
     population = make_copula_state(start.copula, n_chunks, background)
     return State(packed._replace(priors=population.priors), people, items, population, int(seed))
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #154c9e49
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #048d19e6
 class Ascent:
     """A fit in progress, from the model `start` and the chains' first `z`. The items are kept in `order`."""
 

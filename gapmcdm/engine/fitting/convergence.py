@@ -11,7 +11,7 @@ import numpy as np
 from .ascent import Iterate, average
 from .run import Run
 
-# %% ../../../nbs/library/engine/fitting/58_convergence.ipynb #36118334
+# %% ../../../nbs/library/engine/fitting/58_convergence.ipynb #bcd86686
 def _halves(run: Run) -> list[tuple[Iterate, int]]:
     """The mean of each half of the averaged iterates, and the iteration at which it ends."""
     iterates, end = run.iterates, run.ascent.iteration
@@ -55,6 +55,7 @@ class StoppingRule:
         if run.ascent.iteration < self.shortest_run or len(run.iterates) < least_windows:
             return False
         curves, copula = disagreement(run)
+        curves *= not run.prior.sparse  # such a run is for its correlations alone
         of_copula = max(schedule.copula_tolerance_factor * self.tolerance, schedule.least_copula_tolerance)
         return self.flat or (curves < slack * self.tolerance and copula < slack * of_copula)
 

@@ -24,7 +24,7 @@ from ...model.items import Model
 from ...model.prior import Prior, curves_of
 from ...model.regression import Regression
 
-# %% ../../../nbs/library/engine/fitting/56_run.ipynb #8559652e
+# %% ../../../nbs/library/engine/fitting/56_run.ipynb #b2651bb6
 def _with_anchors(model: Model, start: Model, prior: Prior) -> Model:
     """`model` with the anchored items exactly as they are in `start`."""
     if prior.anchored is None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# %% ../../../nbs/library/engine/fitting/07_schedule.ipynb #07dbf0b3
+# %% ../../../nbs/library/engine/fitting/07_schedule.ipynb #7e030434
 @dataclass(frozen=True)
 class Schedule:
     """The settings of the default solver, each with its reason."""
@@ -20,7 +20,7 @@ class Schedule:
     approach: tuple[int, ...] = (20, 20)  # chains lag behind fast curves, and the prior would learn the lag
     adaptation_rounds: int = 3  # a round changes a variance threefold at most, and three cover its range
     adaptation_window: int = 32  # in a shorter one, noise is learned as roughness of the curves
-    attributes_per_window: int = 10  # chains mix more slowly with more, so the window grows with each ten
+    attributes_per_window: int = 10  # chains mix more slowly with more, so the window grows with their root
     adaptation_answers: int = 1000  # to an item, in the subsample that gives the information; for speed
     transition: int = 10  # the iterates need a few steps to follow the last change of the prior
 
@@ -74,7 +74,7 @@ class Schedule:
 
     def adaptation_length(self, n_attributes: int) -> int:
         """The length of one window of the adaptation."""
-        return self.adaptation_window * -(-n_attributes // self.attributes_per_window)
+        return self.adaptation_window * int(np.ceil(np.sqrt(n_attributes / self.attributes_per_window)))
 
     def learned_after(self, n_attributes: int) -> int:
         """The iteration at which the whole warm-up ends."""

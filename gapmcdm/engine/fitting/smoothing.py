@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SMOOTHING_GRID', 'cross_validate_smoothing']
 
-# %% ../../../nbs/library/engine/fitting/65_smoothing.ipynb #7508e12d
+# %% ../../../nbs/library/engine/fitting/65_smoothing.ipynb #b38f10b5
 from collections.abc import Callable
 from dataclasses import replace
 

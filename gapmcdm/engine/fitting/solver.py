@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SCHEDULE', 'AGREEMENT', 'solve']
 
-# %% ../../../nbs/library/engine/fitting/60_solver.ipynb #be574be6
+# %% ../../../nbs/library/engine/fitting/60_solver.ipynb #08c08824
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -19,6 +19,7 @@ from .latent_regression import warn_if_sparse
 from .problem import Problem
 from .run import Run
 from .schedule import Schedule
+from .simple_structure import with_free_weights, with_simple_structure
 from .starting_values import start_from
 from .warm_up import warm_up
 from ..runtime.progress import progress_bar
@@ -26,7 +27,7 @@ from ...model.copula import unit_rows
 from ...model.items import Model
 from ...model.prior import Prior
 
-# %% ../../../nbs/library/engine/fitting/60_solver.ipynb #ac191ceb
+# %% ../../../nbs/library/engine/fitting/60_solver.ipynb #586b73ff
 SCHEDULE, AGREEMENT = Schedule(), 0.95
 
 
@@ -65,7 +66,7 @@ def _best_start(
     table = pd.DataFrame({"objective": objectives, "similarity": similarities})
     table = table.assign(agrees=table.similarity >= AGREEMENT).rename_axis("start")
     if sample is not problem or (prior.learnable and prior.strength > 0):
-        run = Run(problem, best, best.shares, prior, SCHEDULE, fresh=False, tick=tick)
+        run = Run(problem, best, best.shares, with_simple_structure(prior, blank), SCHEDULE, False, tick)
         winner = _warmed_up(run, not prior.learned, problem.max_iter)
     return winner, table
 
@@ -92,13 +93,21 @@ def solve(
         else:
             start = start_from(blank, candidates[0]) if candidates else blank
             loadings = candidates[0] if candidates else blank.shares
-            run = Run(problem, start, loadings, penalty, SCHEDULE, fresh, bar.update)
+            run = Run(
+                problem, start, loadings, with_simple_structure(penalty, blank), SCHEDULE, fresh, bar.update
+            )
             rule = _warmed_up(run, not penalty.learned, problem.max_iter)
         rule.run_until_met(problem.max_iter, slack)
+        problems = rule.problems(slack)
+        if rule.run.prior.sparse:
+            rule = _warmed_up(with_free_weights(rule.run), not penalty.learned, problem.max_iter)
+            rule.run_until_met(problem.max_iter, slack)
+            problems = problems or rule.problems(slack)
     if problem.background is not None and fresh and penalty.anchored is None:
         warn_if_sparse(
             rule.run.answers, problem.counts.sum(), problem.codes.shape[1], blank.basis.n_attributes
         )
     trace = pd.DataFrame(rule.run.ascent.rows).set_index("iteration")
     model, notes["population"] = rule.run.estimate()
-    return Solution(model, trace, rule.problems(slack), notes | {"prior": rule.run.prior})
+    prior = replace(rule.run.prior, holds_copula=penalty.holds_copula)
+    return Solution(model, trace, problems, notes | {"prior": prior})

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['by_bridge']
 
-# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #dc76d24d
+# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #c351aa54
 import numpy as np
 
 from .density import PackedModel, Panel, Points, locate, make_points, respond
@@ -31,7 +31,7 @@ from gapmcdm.engine.runtime.vectors import (
     where,
 )
 
-# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #188201e6
+# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #3f4e988b
 @kernel
 def _sweep(
     packed: PackedModel,
@@ -65,7 +65,7 @@ def _sweep(
     for a in range(k):
         store(combine(proposal.root[a], gaps, a, k), proposal.x, a)
 
-# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #66b61d49
+# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #b7db1ca4
 @inline
 def _keep(points: Points, sample: Draws, log_weights: Vector, moved: Vector, pack: int) -> None:
     """Put the lanes of `points` that `moved` into a `pack` of the draws, and the others back from there."""
@@ -105,7 +105,7 @@ def _draw(
             _keep(points, sample, after, moved, pack)
             step = min(step * np.exp(total(moved) / LANES - _ACCEPTANCE), 1.0) if pack == half else step
 
-# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #3da7d0f2
+# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #eccaed8b
 @inline
 def _bridge(sample: Draws) -> tuple[float, float]:
     """Set the weights, and return the log-likelihood and its error."""
@@ -150,7 +150,8 @@ def _integrate(
 
 
 def by_bridge(packed: PackedModel, panel: Panel, n_draws: int, seed: int, out: Results, graph: Graph) -> None:
-    """Fill `out` for the people of `panel`."""
+    """Fill `out` for the people of `panel`. Unless the draws are kept, twice `n_draws` are made."""
+    n_draws *= 1 if len(out.u) else 2  # which gives scores the precision of a lattice of `n_draws`
     n_pilot = int(np.clip(np.sqrt(n_draws * graph.neighbours[:, 0].mean()) // 8, 2, 12))
     sample = make_draws(n_draws // LANES, packed.basis_map.n_attributes)
     _integrate(packed, panel, make_points(packed), sample, make_proposal(graph), n_pilot, seed, out)

@@ -256,7 +256,7 @@ def locate(basis_map: BasisMap, points: Points, first: int, stop: int) -> None:
             value *= _factor(basis_map, points, f)
         store(value, points.values, n_attributes * width + term)
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #b97333d1
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #ca5d2bc2
 @inline
 def _line(table: np.ndarray, rows: np.ndarray, taus: np.ndarray, lane: int) -> Vector:
     return load(table, rows[lane]) + taus[lane] * load(table, rows[lane] + 1)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['lattice', 'by_importance']
 
-# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #56c877ce
+# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #812d1943
 from functools import cache
 
 import numpy as np
@@ -147,7 +147,7 @@ def _adapt(
         if settled >= 4:
             return
 
-# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #4f4c73e9
+# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #c714084e
 _SHIFTS, _MOST_SHIFTS = 4, 32
 
 

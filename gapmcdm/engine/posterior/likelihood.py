@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['N_DRAWS', 'FEW_ATTRIBUTES', 'Inference', 'distinct_rows', 'infer', 'predict', 'posterior_draws']
 
-# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #d7a3d7b5
+# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #810e7577
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -33,8 +33,8 @@ from ...model.copula import prior_summary
 from ...model.items import Model
 from ...model.population import PersonPriors
 
-# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #912a8060
-N_DRAWS, _FEWEST_DRAWS, FEW_ATTRIBUTES = 1024, 4 * LANES, 10
+# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #624e0f17
+N_DRAWS, _FEWEST_DRAWS, FEW_ATTRIBUTES = 1024, 4 * LANES, 12
 
 
 @lru_cache(maxsize=4)

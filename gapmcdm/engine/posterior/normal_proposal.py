@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Graph', 'graph_of', 'Proposal', 'make_proposal', 'propose', 'fit_proposal']
 
-# %% ../../../nbs/library/engine/posterior/37_normal_proposal.ipynb #766b2d19
+# %% ../../../nbs/library/engine/posterior/37_normal_proposal.ipynb #555bdf71
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +63,7 @@ def make_proposal(graph: Graph) -> Proposal:
     k, width = graph.neighbours.shape
     return Proposal(graph, np.zeros((k, k), np.float32), np.zeros((2, k)), zeros(k), zeros(k, 1 + width))
 
-# %% ../../../nbs/library/engine/posterior/37_normal_proposal.ipynb #a634f30e
+# %% ../../../nbs/library/engine/posterior/37_normal_proposal.ipynb #a9832b39
 @kernel
 def propose(
     packed: PackedModel,

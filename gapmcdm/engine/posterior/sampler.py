@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Chains', 'Workspace', 'make_chains', 'make_workspace', 'mala']
 
-# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #d2affb56
+# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #8db8e964
 from typing import NamedTuple
 
 import numpy as np

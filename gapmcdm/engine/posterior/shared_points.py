@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ROUNDS', 'WIDENING', 'ENOUGH', 'MANY_PEOPLE', 'at_shared_points', 'posterior_means', 'sample_likelihood']
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #03d56113
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #03adde5d
 from functools import lru_cache
 
 import numpy as np
