@@ -132,6 +132,10 @@ website:
               - library/model/24_regression.ipynb
               - library/model/28_basis.ipynb
               - library/model/50_families.ipynb
+              - library/model/55_distribution.ipynb
+              - library/model/56_item_types.ipynb
+              - library/model/57_options.ipynb
+              - library/model/58_measured.ipynb
               - library/model/60_steps.ipynb
               - library/model/65_marginal_likelihood.ipynb
               - library/model/68_curve_prior.ipynb
@@ -227,6 +231,7 @@ website:
               - library/estimators/46_solving.ipynb
               - library/estimators/49_bank.ipynb
               - library/estimators/52_classes.ipynb
+              - library/estimators/54_item_typing.ipynb
               - library/estimators/55_encoding.ipynb
               - library/estimators/58_scoring.ipynb
               - library/estimators/61_simulating.ipynb
@@ -262,6 +267,7 @@ website:
               - library/checks/54_criteria.ipynb
               - library/checks/58_entries.ipynb
               - library/checks/60_qvalidation.ipynb
+              - library/checks/64_distractors.ipynb
               - library/checks/66_purification.ipynb
               - library/checks/68_dif_result.ipynb
               - library/checks/70_dif.ipynb
@@ -294,6 +300,7 @@ website:
               - library/display/40_score_plots.ipynb
               - library/display/45_group_plots.ipynb
               - library/display/50_fit_plots.ipynb
+              - library/display/51_option_plots.ipynb
               - library/display/52_dif_plots.ipynb
               - library/display/53_growth_plots.ipynb
               - library/display/54_precision.ipynb

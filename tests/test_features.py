@@ -2,11 +2,12 @@
 
 A cell either agrees with the known truth, or refuses with a message that names a remedy. Which of the two it
 does is recorded in nbs/results/features.csv, which the reference shows. After adding a kind or a feature, run
-`python tests/test_features.py` to write that table again.
+`python tests/test_features.py` to write that table again, or name kinds after it to write only theirs.
 """
 
 import os
 import re
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -24,7 +25,7 @@ import gapmcdm as gm
 from gapmcdm import cli
 
 TABLE = Path(__file__).resolve().parent.parent / "nbs" / "results" / "features.csv"
-REMEDY = re.compile(r"(^|[.:] |or )(Use|Give|Fit|Leave|Cut|Keep|Judge|Score|Try|Choose|Split)\b", re.I)
+REMEDY = re.compile(r"(^|[.:] |or )(Use|Give|Fit|Leave|Cut|Keep|Judge|Score|Try|Choose|Split|Say)\b", re.I)
 N, GAP, SLOPE = 1200, 0.8, 0.3
 ITEMS = pd.Index([f"i{j:02}" for j in range(16)], name="item")
 Q = pd.DataFrame(np.repeat(np.eye(2, dtype=int), 8, axis=0), ITEMS, ["A1", "A2"])
@@ -43,10 +44,14 @@ class Kind:
     chances: Callable = logistic
     marks: int = 1
     as_log: bool = False
+    typed: Callable | None = None  # from the marks and each item's z to the answers of a learned type
+    scored: Callable = lambda y: y  # from answers to the numbers that predictions are about
 
     def answer(self, z, seed):
-        marks = np.random.default_rng(seed).binomial(self.marks, self.chances(z))
-        return pd.DataFrame(marks, pd.Index([f"p{i}" for i in range(len(z))], name="id"), ITEMS)
+        rng = np.random.default_rng(seed)
+        marks = rng.binomial(self.marks, self.chances(z))
+        y = pd.DataFrame(marks, pd.Index([f"p{i}" for i in range(len(z))], name="id"), ITEMS)
+        return self.typed(y, pd.DataFrame(z @ Q.T.to_numpy(), y.index, ITEMS), rng) if self.typed else y
 
     def given(self, y):
         """The answers as this kind's user would have them."""
@@ -98,9 +103,38 @@ def anchor():
     return gm.GaPMCDM(Q, random_state=0).fit(KINDS["GaPMCDM"].answer(normal_scores(3000, 3), 4))
 
 
+TYPED = ["i00", "i03", "i04", "i12"]  # the features below plant their faults in these
+
+
+def options(y, z, rng):
+    """The key is 1. Of the wrong options, abler people prefer 3 to 0, and 0 to 2."""
+    wrong = np.array([2, 0, 3])[np.digitize(z + rng.logistic(size=z.shape), [-1.2, 0.2])]
+    return y.mask((y == 0) & ITEMS.isin(TYPED), wrong)
+
+
+def counts(y, z, rng):
+    return y.assign(**{item: rng.poisson(np.exp(0.2 + 0.6 * z[item])) for item in TYPED})
+
+
+def measurements(y, z, rng):
+    """A skewed answer, and a time."""
+    sizes = np.exp(0.4 * (z + 0.8 * rng.standard_normal(z.shape)))
+    return y.assign(i04=sizes.i04, i12=1 / sizes.i12)
+
+
 KINDS = {
     "GaPMCDM": Kind(lambda: gm.GaPMCDM(Q)),
     "ratings": Kind(lambda: gm.GaPMCDM(Q, ordinal=True, knots=5), marks=2),
+    "options": Kind(
+        lambda: gm.GaPMCDM(Q, key=dict.fromkeys(TYPED, 1), knots=5),
+        typed=options,
+        scored=lambda y: 1 * (y == 1),
+    ),
+    "counts": Kind(lambda: gm.GaPMCDM(Q, item_types=dict.fromkeys(TYPED, "count"), knots=5), typed=counts),
+    "continuous": Kind(
+        lambda: gm.GaPMCDM(Q, item_types={"i04": "continuous", "i12": "time"}, knots=5),
+        typed=measurements,
+    ),
     "exploratory": Kind(lambda: gm.GaPMCDM(n_attributes=2, n_starts=2)),
     "linked": Kind(lambda: gm.GaPMCDM(anchor=anchor())),
     "bank": Kind(lambda: gm.GaPMCDM(Q, backend="bank"), as_log=True),
@@ -141,7 +175,7 @@ def posterior(kind):
 def predictions(kind):
     people = kind.y.index
     found = kind.model.predict_pairs(kind.given(kind.y.drop(columns="i03")), people, ["i03"] * N)
-    assert found.mean() == pytest.approx(kind.y.i03.mean(), abs=0.04)
+    assert found.mean() == pytest.approx(kind.scored(kind.y).i03.mean(), abs=0.04)
     assert np.corrcoef(found, kind.chances(Z)[:, 3])[0, 1] > 0.75
 
 
@@ -149,7 +183,10 @@ def predictions(kind):
 def expected_scores(kind):
     found = kind.model.expected_scores(kind.data).A1
     own = kind.model.weights_.A1.to_numpy()
-    assert np.mean(found - kind.chances(Z) @ own / own.sum()) == pytest.approx(0, abs=0.02)
+    shares, steps = kind.chances(Z), kind.model.steps_
+    if kind.typed:  # a measurement earns its mark by the interval that it falls in
+        shares = steps.marks(kind.model.encode(kind.y).codes) / steps.n_marks
+    assert np.mean(found - shares @ own / own.sum()) == pytest.approx(0, abs=0.02)
 
 
 @feature("plausible values")
@@ -163,10 +200,11 @@ def plausible_values(kind):
 def weights(kind):
     """The second arm answers the first item at random, and all but vanishes under the weights."""
     y = kind.answer(normal_scores(N, 5), 6)
-    spoiled = y.assign(i00=np.where(ARM, SES > 1, y.i00).astype(int))
+    spoiled = y.assign(i00=np.where(ARM, 1 * (SES > 1), y.i00))
     model = kind.fit(spoiled, sample_weight=np.where(ARM, 0.01, 1.99))
     assert model.weight_kind_ == "sampling"
-    assert model.sample(5000, 0).i00.mean() == pytest.approx(y.i00.mean(), abs=0.06 * kind.marks)
+    drawn, given = (kind.scored(table).i00 for table in (model.sample(5000, 0), y))
+    assert drawn.mean() == pytest.approx(given.mean(), abs=0.14 * given.std())
 
 
 @feature("groups")
@@ -258,6 +296,7 @@ def information_criteria(kind):
 def compare(kind):
     wrong = Q.set_axis(np.roll(ITEMS, 4)).loc[ITEMS]
     rival = gm.GaPMCDM(wrong, knots=0, ordinal=kind.marks > 1, max_iter=100)
+    rival.set_params(**{name: getattr(kind.model, name, None) for name in ("key", "item_types")})
     assert gm.compare({"wrong": rival, "true": kind.make()}, kind.data, n_splits=1, n_jobs=1).best_ == "true"
 
 
@@ -368,8 +407,9 @@ def test_a_feature_is_right_or_refuses(kind, name, tmp_path, monkeypatch):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gm.DataWarning)
-    table = pd.DataFrame(index=pd.Index(FEATURES, name="feature"), columns=list(KINDS))
-    for kind in KINDS:
+    table = pd.read_csv(TABLE, index_col="feature").reindex(index=list(FEATURES), columns=list(KINDS))
+    table = table.astype(object)
+    for kind in sys.argv[1:] or KINDS:
         for name in FEATURES:
             with tempfile.TemporaryDirectory() as folder:
                 os.chdir(folder)

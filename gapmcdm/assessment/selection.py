@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['gains', 'own_draws', 'thin', 'item_gains', 'distinct_rows']
 
-# %% ../../nbs/library/assessment/30_selection.ipynb #fdacbba8
+# %% ../../nbs/library/assessment/30_selection.ipynb #443d7c8d
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,11 +16,11 @@ from ..estimators.expected import posterior_blocks
 from ..estimators.protocol import FittedModel, uses_engine
 from ..model.steps import Steps
 
-# %% ../../nbs/library/assessment/30_selection.ipynb #55f50c84
+# %% ../../nbs/library/assessment/30_selection.ipynb #8754e88a
 def _reaching(model: FittedModel, u: np.ndarray) -> np.ndarray:
     """The probability of reaching each step's category: from (n, points, K) to (n, points, steps)."""
     steps, pi = model.steps_, model.step_probabilities(u.reshape(-1, u.shape[2]).astype(np.float64))
-    if (steps.n_steps != steps.n_steps[0]).any():
+    if (steps.n_steps != steps.n_steps[0]).any() or not steps.marked.all():
         pi = steps.at_least(pi)
     elif steps.n_steps[0] > 1:  # the same in place, which is several times faster
         pi = pi.reshape(-1, steps.n_steps[0])
@@ -31,13 +31,11 @@ def _reaching(model: FittedModel, u: np.ndarray) -> np.ndarray:
 
 def _from_moments(steps: Steps, moments: np.ndarray) -> np.ndarray:
     """The gains, from the mean of reaching each step and its covariances: (n, 1 + targets, steps)."""
-    lowest = -moments[..., steps.level == 1]
-    lowest[:, 0] += 1
-    others = moments - np.roll(moments * (steps.level > 1), -1, axis=2)
-    first, rest = (
-        (part[:, 1:] ** 2).sum(axis=1) / np.maximum(part[:, 0], 1e-12) for part in (lowest, others)
-    )
-    return first + steps.by_item(rest)
+    if steps.n_steps.max() == 1:  # the same for two codes, which is several times faster
+        right = moments[:, 0].clip(1e-12, 1 - 1e-12)
+        return (moments[:, 1:] ** 2).sum(axis=1) / (right * (1 - right))
+    of_codes = steps.split(moments, np.arange(moments.shape[1]) == 0)
+    return ((of_codes[:, 1:] ** 2).sum(axis=1) / np.maximum(of_codes[:, 0], 1e-12)).sum(axis=2)
 
 
 def gains(model: FittedModel, u: np.ndarray, weights: np.ndarray, targets: np.ndarray) -> np.ndarray:

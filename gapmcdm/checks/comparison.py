@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Split', 'Splitter', 'Comparison', 'compare']
 
-# %% ../../nbs/library/checks/10_comparison.ipynb #6e3c18b9
+# %% ../../nbs/library/checks/10_comparison.ipynb #a99b9951
 from collections.abc import Hashable, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
@@ -26,6 +26,8 @@ from ..data.responses import Responses, as_responses
 from ..data.sample import AboutPeople, Sample, about_people, as_sample, unused
 from ..data.weights import are_frequencies
 from ..engine.runtime.parallel import TaskOutcome, run_tasks
+from ..estimators.encoding import read_for_fit
+from ..estimators.item_typing import has_types
 from ..estimators.protocol import Seed, TableLike, has_groups, is_model
 from ..estimators.samples import as_fitted
 from ..estimators.summary import Summary
@@ -108,7 +110,7 @@ def _checked_splits(splits: Iterable[Split], weights: np.ndarray, cluster: np.nd
         raise ValueError("cv gave no splits. A generator can be used only once: pass the splitter or a list.")
     return checked
 
-# %% ../../nbs/library/checks/10_comparison.ipynb #5637d5c3
+# %% ../../nbs/library/checks/10_comparison.ipynb #1bf07fe9
 def _seeded(model: BaseEstimator, seed: int, split: int) -> BaseEstimator:
     model = clone(model)
     own = int(np.random.default_rng([seed, split, 1]).integers(2**31 - 1))
@@ -119,6 +121,8 @@ def _seeded(model: BaseEstimator, seed: int, split: int) -> BaseEstimator:
 def _table(responses: Responses) -> pd.DataFrame:
     codes = responses.codes
     table = pd.DataFrame(np.where(codes < 0, np.float32("nan"), codes), responses.people, responses.items)
+    for j, answers in responses.as_given.items():
+        table.isetitem(j, answers.array)
     return table if responses.coding is None else responses.coding.mark(table)
 
 
@@ -140,7 +144,8 @@ def _fit_and_score(
     if getattr(model, "ordinal", False) or is_model(model) and sample.codes.max() > 1:
         steps = Steps.observed(sample.responses)
         for j, (low, count) in enumerate(zip(steps.lowest.tolist(), steps.n_steps.tolist(), strict=True)):
-            seen.isetitem(j, pd.Categorical(seen.iloc[:, j], np.arange(low, low + count + 1.0), True))
+            if j not in sample.responses.as_given:
+                seen.isetitem(j, pd.Categorical(seen.iloc[:, j], np.arange(low, low + count + 1.0), True))
     model.fit(seen, **weighting, **train.known)
     total = float(test.weights @ np.asarray(model.score_samples(_table(test.responses), **test.known)))
     if not np.isfinite(total):
@@ -242,13 +247,19 @@ class Comparison:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/library/checks/10_comparison.ipynb #f69a1671
+# %% ../../nbs/library/checks/10_comparison.ipynb #d19286f6
 def _check_models(models: Mapping[Any, BaseEstimator]) -> None:
     if not isinstance(models, Mapping) or not models or not all(isinstance(k, str | Real) for k in models):
         raise ValueError('models must be a dict of named models, such as {"a": model_a, "b": model_b}.')
     for name, model in models.items():
         if isinstance(model, type) or not all(hasattr(model, m) for m in ("get_params", "score_samples")):
             raise ValueError(f"Model {name!r} must be an estimator, such as GaPMCDM(q=q); got {model!r}.")
+
+
+def _answers(model: Any, y: TableLike) -> Responses:
+    """The answers as the splits pass them to `model`. Those of a learned type stay as they were given."""
+    typed = is_model(model) and has_types(model, y)
+    return read_for_fit(model, y) if typed else as_responses(y, highest=127)
 
 
 def _sample(models: Mapping[Any, BaseEstimator], y: TableLike | Sample, about: Mapping[str, Any]) -> Sample:
@@ -258,19 +269,21 @@ def _sample(models: Mapping[Any, BaseEstimator], y: TableLike | Sample, about: M
         for name, model in models.items():
             if is_model(model):
                 try:
-                    clone(model).encode(given)
+                    _answers(model, given) if has_types(model, given) else clone(model).encode(given)
                 except ValueError as error:
                     raise ValueError(f"Model {name!r} cannot read y. {error}") from None
-        return as_responses(given, highest=127)
+        return _answers(next(iter(models.values())), given)
 
     sampling = any(getattr(model, "weight_kind_", None) == "sampling" for model in models.values())
     sample = as_sample(y, about, read, fitted="sampling" if sampling else None)
     unused(about, ("replicate_weights",), "Only cluster= can say whom the splits must keep together")
-    return replace(sample, y=sample.responses, design=None)
+    typed = any(is_model(model) and has_types(model, sample.y) for model in models.values())
+    return replace(sample, y=sample.y if typed else sample.responses, design=None)
 
 
 def _for_model(name: object, model: Any, sample: Sample) -> Sample:
     """The `sample` with those of its group and covariates that `model` is to be fitted with."""
+    sample = replace(sample, y=(own := _answers(model, sample.y)), answers=own)
     if is_model(model) and hasattr(model, "warnings_"):
         if has_groups(model) and not sample.known:
             warn(

@@ -33,7 +33,7 @@ def simulate_population(
         moments.add(expected, variance, seen)
     return u, expected, moments.correlation()
 
-# %% ../../nbs/library/checks/38_pair_fit.ipynb #228e2fdd
+# %% ../../nbs/library/checks/38_pair_fit.ipynb #82090407
 _KNOTS = 5  # of a curve's error; a test of ordinary length cannot resolve more
 _PRECISION = 10  # of the prior on a curve's error in log-odds
 _PAIR_SIZE = 0.05  # the least dependence that is worth a flag
@@ -78,7 +78,7 @@ class CurveErrors:
         )
         self.explained += part + part.T
 
-# %% ../../nbs/library/checks/38_pair_fit.ipynb #a321cc9e
+# %% ../../nbs/library/checks/38_pair_fit.ipynb #9fea1f5d
 class PairSums:
     """Sums over the people who answered both items, each (J, J)."""
 
@@ -88,7 +88,7 @@ class PairSums:
         self.total, self.spread, self.shortfall, self.scale = np.zeros((4, n_items, n_items))
 
     def add(self, block: Block, weights: np.ndarray) -> None:
-        seen, y = (block.codes >= 0).astype(float), np.maximum(block.codes, 0).astype(float)
+        seen, y = (block.codes >= 0).astype(float), np.maximum(block.marks, 0).astype(float)
         weighted = seen * weights[:, None]
         self.n += seen.T @ (weighted > 0)
         self.mass += seen.T @ weighted

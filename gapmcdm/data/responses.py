@@ -6,10 +6,10 @@
 __all__ = ['MAX_ATTRIBUTES', 'MAX_ITEMS', 'MAX_CELLS', 'Tabular', 'check_size', 'Responses', 'from_records', 'as_frame',
            'as_numbers', 'row_blocks', 'as_responses', 'align_items']
 
-# %% ../../nbs/library/data/20_responses.ipynb #0d19b8af
+# %% ../../nbs/library/data/20_responses.ipynb #eb57775a
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ def check_size(n_people: int, n_items: int) -> None:
             "Fit a random sample of the people, then score the others in batches."
         )
 
-# %% ../../nbs/library/data/20_responses.ipynb #0f9c4a78
+# %% ../../nbs/library/data/20_responses.ipynb #2d87db0d
 @dataclass(frozen=True, eq=False)
 class Responses:
     "Checked responses and their labels."
@@ -53,6 +53,19 @@ class Responses:
     scale: np.ndarray | None = None  # (items, 2): the declared lowest and highest category, or -1
     coding: Coding | None = None  # how the answers became these codes
     indexed: bool = False  # whether the table had labels of its own, be they only 0, 1, 2, ...
+    # By the place of an item whose rule has a type. Until a model encodes them, its codes are 0 or -1.
+    as_given: Mapping[int, pd.Series] = field(default_factory=dict)
+    log_remainder: np.ndarray | None = None  # the part of each log-likelihood that the codes leave out
+
+    def rows(self, chosen: np.ndarray) -> Self:
+        "The responses of the people at the places `chosen`."
+        return replace(
+            self,
+            codes=self.codes[chosen],
+            people=self.people[chosen],
+            as_given={j: answers.iloc[chosen] for j, answers in self.as_given.items()},
+            log_remainder=None if self.log_remainder is None else self.log_remainder[chosen],
+        )
 
 # %% ../../nbs/library/data/20_responses.ipynb #b964f024
 Tabular: TypeAlias = pd.DataFrame | pd.Series | ArrayLike | Mapping[Any, Any] | Sequence[Mapping[Any, Any]]
@@ -149,14 +162,16 @@ def as_numbers(frame: pd.DataFrame, what: str, remedy: str) -> pd.DataFrame:
         frame.isetitem(j, numbers[codes])
     return frame
 
-# %% ../../nbs/library/data/20_responses.ipynb #f7ef6966
+# %% ../../nbs/library/data/20_responses.ipynb #6e81157c
 def _with_coding(frame: pd.DataFrame, given: Coding | None) -> tuple[pd.DataFrame, Coding]:
     "`frame` with its ordered words numbered from 0, and the rule of each of its columns."
     frame, items = frame.copy(deep=False), frame.columns.to_flat_index()
     given = given or Coding({})
     rules = [rule or Rule() for rule in replace(given, named=True).find(items)]
     for j, dtype in enumerate(frame.dtypes):
-        if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered and len(dtype.categories):
+        if rules[j].item_type:
+            frame.isetitem(j, np.where(frame.iloc[:, j].isna(), np.float32(np.nan), 0))
+        elif isinstance(dtype, pd.CategoricalDtype) and dtype.ordered and len(dtype.categories):
             numbers = pd.to_numeric(dtype.categories, errors="coerce")
             if numbers.isna().any():
                 numbers = pd.RangeIndex(len(numbers))
@@ -200,13 +215,14 @@ def _out_of_scale(column: pd.Series, row: int, highest: int) -> ValueError:
         )
         if highest == 1:
             remedy += " To keep the ratings as they are, use `GaPMCDM(..., ordinal=True)`."
+        remedy += " For counts or measurements, give a GaPMCDM `item_types=`, and for options `key=`."
     scale = "0, 1" if highest == 1 else f"whole numbers from 0 to {highest}"
     return ValueError(
         f"Responses must be {scale} or missing (NaN), but item {list_names([column.name])} has "
         f"{value:.12g} for person {list_names([column.index[row]])}. {remedy}"
     )
 
-# %% ../../nbs/library/data/20_responses.ipynb #95fbea41
+# %% ../../nbs/library/data/20_responses.ipynb #cb161c54
 def _spread(log: Log) -> Responses:
     "A log as a table of people by items."
     n_people, n_items = len(log.people), len(log.items)
@@ -261,8 +277,9 @@ def as_responses(
             "record, as it does in a merge, join or concat. A model fitted to it will not reverse them in "
             "new answers. Restore it with `merged.attrs = y.attrs`, where `y` is the table as it was read."
         )
-    frame, coding = _with_coding(frame, Coding.of(y))
-    frame = as_numbers(frame, "the responses", remedy)
+    numbered, coding = _with_coding(frame, Coding.of(y))
+    given = {j: frame.iloc[:, j] for j, rule in enumerate(coding.rules.values()) if rule.item_type}
+    frame = as_numbers(numbered, "the responses", remedy)
     codes = np.empty(frame.shape, np.int8)
     for rows in row_blocks(*frame.shape):
         block = frame.iloc[rows].to_numpy(np.float64, na_value=np.nan)
@@ -274,9 +291,9 @@ def as_responses(
             raise _out_of_scale(frame.iloc[:, j], rows.start + i, highest)
         codes[rows] = np.where(missing, -1, block)
     scale, indexed = _declared_scales(coding, codes, highest), isinstance(y, pd.DataFrame | pd.Series | dict)
-    return Responses(codes, frame.index, items, coding.named, scale, coding, indexed)
+    return Responses(codes, frame.index, items, coding.named, scale, coding, indexed, given)
 
-# %% ../../nbs/library/data/20_responses.ipynb #7119eb23
+# %% ../../nbs/library/data/20_responses.ipynb #7f8f6af0
 def align_items(
     responses: Responses,
     items: pd.Index,  # the items a model was fitted to
@@ -295,7 +312,7 @@ def align_items(
                 f"The model has {len(items)} items and the responses have {len(responses.items)}. Without "
                 "item names on both sides they are matched by position: give all, with NaN for the absent."
             )
-        return Responses(responses.codes, responses.people, items, named)
+        return Responses(responses.codes, responses.people, items, named, as_given=responses.as_given)
     if (places < 0).any():
         raise ValueError(
             f"The model has no item named {list_names(responses.items[places < 0])}. "
@@ -305,4 +322,5 @@ def align_items(
     if not np.array_equal(places, np.arange(len(items))):
         codes = np.full((len(codes), len(items)), -1, np.int8)
         codes[:, places] = responses.codes
-    return Responses(codes, responses.people, items, named)
+    given = {int(places[j]): answers for j, answers in responses.as_given.items()}
+    return Responses(codes, responses.people, items, named, as_given=given)

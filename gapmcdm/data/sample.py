@@ -24,7 +24,7 @@ from .people import PerPerson, by_person, labels_of
 from .responses import Responses, as_frame, as_responses
 from .weights import WeightKind, are_frequencies, weight_kind, weights_of
 
-# %% ../../nbs/library/data/70_sample.ipynb #9b060d2e
+# %% ../../nbs/library/data/70_sample.ipynb #d1efce6e
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample:
     """Answers and the people who gave them. Every part has a row for each person, in one order."""
@@ -64,6 +64,12 @@ class Sample:
         return self.answers if isinstance(self.answers, Log) else self.answers.codes
 
     @property
+    def log_remainder(self) -> np.ndarray | float:
+        """What to add to the log-likelihood of each person's codes, for that of their answers."""
+        remainder = getattr(self.answers, "log_remainder", None)
+        return 0.0 if remainder is None else remainder
+
+    @property
     def answered(self) -> np.ndarray:
         """Whether each person gave any answer."""
         answers = self.answers
@@ -93,7 +99,7 @@ class Sample:
             if isinstance(whole, Log):
                 return replace(whole[chosen], people=people)
             if isinstance(whole, Responses):
-                return replace(whole, codes=whole.codes[chosen], people=people)
+                return replace(whole.rows(chosen), people=people)
             if isinstance(whole, pd.Series | pd.DataFrame):
                 return whole.iloc[chosen].set_axis(people)
             return None if whole is None else whole[chosen]

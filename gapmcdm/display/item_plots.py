@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Curve', 'ItemCurves', 'curves_to_draw', 'item_curves', 'item_surface', 'weights', 'correlations']
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #f3edc390
+# %% ../../nbs/library/display/30_item_plots.ipynb #f79b3ab8
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ..checks.uncertainty import Intervals
+from ..data.names import list_names
 from gapmcdm.display.canvas import (
     canvas,
     colour_bar,
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from mpl_toolkits.mplot3d import Axes3D
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #050b6793
+# %% ../../nbs/library/display/30_item_plots.ipynb #f9c40729
 _GRID = np.linspace(0, 1, 201)
 
 
@@ -44,26 +45,27 @@ def _responses(model: FittedModel, varied: list[int], values: np.ndarray) -> np.
     return model.irf(u).to_numpy()
 
 
-def _scale(model: FittedModel, j: int) -> tuple[int, int, str]:
-    low = int(model.steps_.lowest[j])
-    high = low + int(model.steps_.n_steps[j])
-    return low, high, "Chance of a 1" if (low, high) == (0, 1) else "Expected response"
+def _scale(model: FittedModel, j: int) -> tuple[float, float, str]:
+    kind = model.steps_.types[j]
+    meaning = {"binary": "Chance of a 1", "options": "Chance of a right answer"}.get(kind.name)
+    low, high = float(kind.values.min()), float(kind.values.max())
+    return low, high if high > low else low + 1, meaning or "Expected response"
 
 
-def _step(model: FittedModel, j: int, category: int | None) -> int | None:
+def _step(model: FittedModel, j: int, category: Hashable) -> int | None:
     """The row of the model's parameters whose curves to draw, if any."""
-    low, high, _ = _scale(model, j)
-    if not has_curves(model) or (category is None and high - low > 1):
+    kind = model.steps_.types[j]
+    if not has_curves(model) or category is None and (model.steps_.n_marks[j] > 1):
         if category is not None:
             raise ValueError(f"A {type(model).__name__} has no ordered categories. Leave category out.")
         return None
-    if category is not None and category not in range(low + 1, high + 1):
-        raise ValueError(
-            f"category must be one that a step leads to, from {low + 1} to {high}; got {category!r}."
-        )
-    return int(np.searchsorted(model.steps_.item, j) + (0 if category is None else category - low - 1))
+    labels = list(kind.step_labels)
+    if category is not None and category not in labels:
+        which = list_names(labels, 16) if j in model.steps_.learned else f"from {labels[0]} to {labels[-1]}"
+        raise ValueError(f"category must be one that a step leads to, {which}; got {category!r}.")
+    return int(np.searchsorted(model.steps_.item, j) + (0 if category is None else labels.index(category)))
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #e610e0c0
+# %% ../../nbs/library/display/30_item_plots.ipynb #e66baa61
 _BANDWIDTH = 0.07
 
 
@@ -90,8 +92,8 @@ class ItemCurves(NamedTuple):
     """What a picture of one item shows. The `curves` lie from `low` to `high`, and the heaviest is first."""
 
     curves: list[Curve]
-    low: int
-    high: int
+    low: float
+    high: float
     x: str
     y: str
 
@@ -250,7 +252,7 @@ def _perspective(
     for axis in ax.xaxis, ax.yaxis, ax.zaxis:
         axis.set_pane_color("#F7F7F7")
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #3db9f90c
+# %% ../../nbs/library/display/30_item_plots.ipynb #16f69cab
 def _two_places(values: np.ndarray) -> np.ndarray:
     return np.char.replace(np.char.mod("%.2f", values.round(2) + 0.0), "-", "−")
 
@@ -303,7 +305,7 @@ def weights(
     name_ticks(ax, "y", table.index)
     return label(ax, "Attribute weights")
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #525ee52b
+# %% ../../nbs/library/display/30_item_plots.ipynb #59251463
 def correlations(
     model: FittedModel, *, intervals: Intervals | None = None, ax: "Axes | None" = None
 ) -> "Axes":

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['in_words', 'attributes', 'people', 'items']
 
-# %% ../../nbs/library/display/56_people_sections.ipynb #d942b46a
+# %% ../../nbs/library/display/56_people_sections.ipynb #63fafbe9
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -30,7 +30,7 @@ from gapmcdm.estimators.protocol import (
     is_wide,
 )
 
-# %% ../../nbs/library/display/56_people_sections.ipynb #6f49aed6
+# %% ../../nbs/library/display/56_people_sections.ipynb #6fea6f1c
 _RELIABLE = 0.7
 
 
@@ -48,7 +48,7 @@ def _percent(shares: np.ndarray) -> list[str]:
 def _marks_by_item(case: Case) -> tuple[np.ndarray, np.ndarray]:
     """The marks that were earned on each item, and those that could have been."""
     (person, item, share), size = case.answers, len(case.model.items_)
-    offered = case.weights[person] * case.model.steps_.n_steps[item]
+    offered = case.weights[person] * case.model.steps_.by_item(case.model.steps_.worth)[item]
     return np.bincount(item, offered * share, size), np.bincount(item, offered, size)
 
 

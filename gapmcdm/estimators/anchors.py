@@ -24,7 +24,7 @@ from ..model.copula import Copula
 from ..model.items import Model
 from ..model.steps import Steps
 
-# %% ../../nbs/library/estimators/31_anchors.ipynb #fc9f93f7
+# %% ../../nbs/library/estimators/31_anchors.ipynb #8f7d7b9c
 def anchor_of(model: Any) -> Any:
     """The fitted model that `model` is linked to, or None."""
     if (anchor := getattr(model, "anchor", None)) is None:
@@ -53,7 +53,7 @@ def setting(model: Any, name: str) -> Any:
 
 def is_ordinal(model: Any) -> bool:
     """Whether `model` reads ordered categories, because it was told to or because its items have them."""
-    if getattr(model, "ordinal", False) or hasattr(model, "steps_") and model.steps_.n_steps.max() > 1:
+    if getattr(model, "ordinal", False) or hasattr(model, "steps_") and model.steps_.scale[1] > 1:
         return True
     return (anchor := anchor_of(model)) is not None and is_ordinal(anchor)
 
@@ -88,7 +88,7 @@ def linked_q(q: pd.DataFrame, old: pd.DataFrame, items: pd.Index) -> pd.DataFram
         )
     return q.loc[:, q.any()]
 
-# %% ../../nbs/library/estimators/31_anchors.ipynb #4ea994ef
+# %% ../../nbs/library/estimators/31_anchors.ipynb #45aaabe0
 def _whole_q(model: Any, items: pd.Index) -> pd.DataFrame:
     old = model.anchor.q_
     if model.q is not None:
@@ -118,8 +118,7 @@ def form_q(model: Any, responses: Responses) -> tuple[pd.DataFrame, pd.DataFrame
 def with_old_steps(anchor: Any, steps: Steps, items: pd.Index) -> Steps:
     """The steps of `items`: the anchor's for its own, and the leading `steps` for the others."""
     old, rows = anchor.steps_, places_in(items, anchor.items_)
-    parts = zip((old.lowest, old.n_steps), (steps.lowest, steps.n_steps), strict=True)
-    return Steps(*(np.where(rows < 0, np.resize(own, len(rows)), kept[rows]) for kept, own in parts))
+    return Steps.of([steps.types[j] if row < 0 else old.types[row] for j, row in enumerate(rows)])
 
 # %% ../../nbs/library/estimators/31_anchors.ipynb #0e5af5e1
 def anchored_steps(anchor: Any, test: Specification) -> np.ndarray | None:

@@ -76,7 +76,7 @@ def _sample_of_format_2(fit: dict[str, Any]) -> dict[str, Any]:
         "ranges": {},
     }
 
-# %% ../../nbs/library/estimators/67_document.ipynb #bcb90e93
+# %% ../../nbs/library/estimators/67_document.ipynb #11887d39
 def _read_predictors(groups: object, terms: list[list[Any]], ranges: dict[str, Any]) -> Predictors:
     if not isinstance(groups, pd.Index) or groups.empty or not name_keys(groups).is_unique:
         raise ValueError("'groups' should be a list of different labels")
@@ -132,4 +132,7 @@ def from_document(cls: type[Any], document: dict[str, Any]) -> Any:
         model.coding_ = Coding.from_plain(document["coding"])
     if list(model.coding_.rules) != list(map(str, model.items_)):
         raise ValueError("its coding is for other items than its Q-matrix")
+    typed = {j: rule.item_type for j, rule in enumerate(model.coding_.rules.values()) if rule.item_type}
+    if typed != {j: kind.name for j, kind in model.steps_.learned.items()}:
+        raise ValueError("its coding and its parameters give the items different types")
     return model

@@ -44,7 +44,7 @@ def _examined(answered: np.ndarray, seed: int) -> np.ndarray:
     early = np.cumsum(answered[order], axis=0, dtype=np.int32) <= _ANSWERS_PER_ITEM
     return np.sort(order[(answered[order] & early).any(axis=1)])
 
-# %% ../../nbs/library/estimators/34_drift.ipynb #8adf7391
+# %% ../../nbs/library/estimators/34_drift.ipynb #2f888adf
 def _warnings(items: pd.Index, drift: Drift, clustered: bool) -> list[str]:
     found = []
     if len(moved := np.flatnonzero(drift.flagged)):
@@ -74,16 +74,17 @@ def anchor_drift(
     model: Any, anchor: Any, sample: Sample, background: Background | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table `drift_` of a `model` that was just fitted to `sample` with an `anchor`, and warnings."""
-    codes, sizes, seed = sample.responses.codes, _calibrated_on(anchor, model.items_), model.seed_ % 2**62
+    steps, sizes, seed = model.steps_, _calibrated_on(anchor, model.items_), model.seed_ % 2**62
+    codes = steps.marks(sample.responses.codes)
     answered = (codes >= 0) & (sample.counts > 0)[:, None]
     anchors = answered.any(axis=0) & (sizes > 0)
-    rows, kept = _examined(answered[:, anchors], seed), anchors[model.steps_.item]
+    rows, kept = _examined(answered[:, anchors], seed), anchors[steps.item] & steps.marked
     new = as_group(codes[np.ix_(rows, anchors)], sample.counts[rows], sample.counted)
     whole, items = model.parameters_, model.items_[anchors].rename("item")
     with single_threaded_blas():
         drift = find_drift(
             replace(whole, mask=whole.mask[kept], weights=whole.weights[kept]),
-            Steps(model.steps_.lowest[anchors], model.steps_.n_steps[anchors]),
+            Steps(steps.lowest[anchors], steps.n_marks[anchors]),
             model.q_.to_numpy()[anchors],
             new._replace(factors=design_factors(sample, rows)),
             Calibration(narrowed(anchor.parameters_.copula, anchor, model.attributes_), sizes[anchors]),

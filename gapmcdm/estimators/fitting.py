@@ -57,7 +57,7 @@ def _check_target(target: object, y: TableLike | Sample, q: TableLike | None) ->
             "ignored. Give q to the constructor, and sample_weight by name."
         )
 
-# %% ../../nbs/library/estimators/73_fitting.ipynb #e04bf172
+# %% ../../nbs/library/estimators/73_fitting.ipynb #3a370a00
 def _record(model: Any, prepared: Prepared, outcome: Outcome) -> list[str]:
     """Keep the results that every model has. Returns the warnings about the search."""
     sample, weights = prepared.sample, prepared.sample.weights
@@ -74,7 +74,7 @@ def _record(model: Any, prepared: Prepared, outcome: Outcome) -> list[str]:
         answers = sum(sample.counts[rows] @ (sample.codes[rows] >= 0) for rows in blocks)
         model.answers_ = pd.Series(answers, model.items_, name="answers")
     model.design_ = sample.design.description if sample.design and sample.clustered else None
-    model.log_likelihood_ = float(np.sum(weights * inference.log_likelihood))
+    model.log_likelihood_ = float(np.sum(weights * (inference.log_likelihood + sample.log_remainder)))
     model.log_likelihood_error_ = float(np.sqrt(np.sum((weights * inference.error) ** 2) + shared_error**2))
     model.deviance_ = -2 * model.log_likelihood_
     if not np.isfinite(model.deviance_):

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['GaPMCDM']
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #0b1f9986
+# %% ../../nbs/library/estimators/82_gapm.ipynb #1c990b03
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,17 @@ from .preparing import Prepared
 from .protocol import LINKED_RANK, PERCENTILE_RANK, Seed, TableLike, require_fitted
 from .scoring import by_category
 from .simulating import at_least
+from .table import TableBackend, only_marked
+from ..files.keys import Key
+from ..files.typed import ItemTypes
 from ..model.bank import Bank
 from ..model.families import with_interactions
+from ..model.item_types import with_end_knots
 from ..model.items import Model, additive_model
 from ..model.sieve import Knots, ramps, resolve_knots
 from ..model.steps import step_importance
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #d3ced4f0
+# %% ../../nbs/library/estimators/82_gapm.ipynb #9221168b
 def curves(self: "GaPMCDM", u: ArrayLike | None = None) -> pd.DataFrame:
     """The curves g at the mastery levels `u`, with a column for each (item, attribute) that Q allows.
 
@@ -39,7 +44,7 @@ def curves(self: "GaPMCDM", u: ArrayLike | None = None) -> pd.DataFrame:
     weights = self.bank_.weights if self.bank_ else self.parameters_.ramp_weights[rows, attributes]
     labels = {"item": self.items_[steps.item[rows]], "attribute": self.attributes_[attributes]}
     if steps.n_steps.max() > 1:
-        labels["category"] = (steps.lowest[steps.item[rows]] + steps.level[rows]).astype(int)
+        labels["category"] = pd.Index([label for kind in steps.types for label in kind.step_labels])[rows]
     values = ramps(grid, basis.knots, basis.degree) @ weights.T / weights.sum(axis=1)
     return pd.DataFrame(values, pd.Index(grid, name="u"), pd.MultiIndex.from_frame(pd.DataFrame(labels)))
 
@@ -51,10 +56,34 @@ def category_probabilities(self: "GaPMCDM", u: TableLike) -> pd.DataFrame:
     return by_category(self, at_least(self, points), index)
 
 
+def right_or_wrong(self: "GaPMCDM") -> "GaPMCDM":
+    """The same model, with scores that depend only on which answers are right.
+
+    Nothing is refitted, so the scale and each item's chance of a right answer stay as they are. It reads the
+    same answers, and every wrong option then counts alike. Its `log_likelihood_` is still that of the fit.
+
+    Returns
+    -------
+    GaPMCDM
+
+    Examples
+    --------
+    >>> official = model.right_or_wrong().transform(y)
+    """
+    require_fitted(self)
+    plain, table = copy(self), self._backend
+    if isinstance(table, TableBackend) and not self.steps_.marked.all():
+        table = only_marked(table)
+        plain.steps_ = table.test.steps
+        plain._adopt(table)
+    return plain
+
+
 def _results(self: "GaPMCDM") -> dict[str, Any]:
     steps, basis = self.steps_, self.bank_ or self.parameters_.basis
     scale = {"lowest": steps.lowest, "highest": steps.lowest + steps.n_steps}
     results = {"knots_": basis.knots.copy(), "categories_": pd.DataFrame(scale, self.items_, dtype=int)}
+    results["item_types_"] = pd.Series([kind.name for kind in steps.types], self.items_, name="type")
     results |= {} if self.anchor is None else {"score_scale": LINKED_RANK}
     if self.bank_:
         return results | {"drift_": None}
@@ -69,13 +98,18 @@ def _form_notes(self: "GaPMCDM") -> dict[str, str]:
     steps, basis = self.steps_, self.bank_ or self.parameters_.basis
     shape = {1: "piecewise linear", 2: "quadratic I-splines", 3: "cubic I-splines"}[basis.degree]
     notes = {"Curves": f"{shape}, {len(basis.knots)} inner knots"}
-    if steps.n_steps.max() > 1:
+    if steps.learned:
+        counts = self.item_types_.value_counts(sort=False)
+        notes["Types of item"] = ", ".join(f"{count} {name}" for name, count in counts.items())
+        if "options" in counts and steps.marked.all():
+            notes["Types of item"] += "; scores use only whether an option is right"
+    elif steps.n_steps.max() > 1:
         notes["Responses"] = f"ordered, with up to {steps.n_steps.max() + 1} categories"
     if not self.bank_ and self.parameters_.basis.products:
         notes["Interactions"] = f"{self.interaction_.sum(axis=1).mean():.0%} of an item's weight, on average"
     return notes
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #3244bace
+# %% ../../nbs/library/estimators/82_gapm.ipynb #39ce6cf4
 def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
     if self.basis not in ("linear", "ispline"):
         raise ValueError(f'basis must be "linear" or "ispline"; got {self.basis!r}.')
@@ -83,10 +117,15 @@ def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
         if getattr(self, name) not in (True, False):
             raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
     degree = 1 if setting(self, "basis") == "linear" else as_count(setting(self, "degree"), "degree", 2, 3)
-    model = additive_model(q, resolve_knots(setting(self, "knots")), degree)
+    knots = resolve_knots(setting(self, "knots"))
+    if self.anchor is not None:
+        knots = self.anchor.knots_
+    elif self.steps_.learned:
+        knots = with_end_knots(knots)
+    model = additive_model(q, knots, degree)
     return with_interactions(model) if setting(self, "interactions") else model
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #ac4edb14
+# %% ../../nbs/library/estimators/82_gapm.ipynb #c7ef5ca0
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -100,7 +139,8 @@ class GaPMCDM(PartialMasteryModel):
     n_attributes : int, optional
         The number of attributes of an exploratory fit. Give this or `q`.
     knots : int, list of float, "boundary", "equal" or "beta"
-        A count of equally spaced inner knots, their positions, or the name of a grid.
+        A count of equally spaced inner knots, their positions, or the name of a grid. With options, counts or
+        measurements, two more are added near each end.
     smoothing : float, "auto" or "cv"
         The strength of the prior. 0 is no prior, and `"cv"` chooses by cross-validation.
     basis : "linear" or "ispline"
@@ -111,6 +151,12 @@ class GaPMCDM(PartialMasteryModel):
         Whether items get "and" and "or" terms for their attributes.
     ordinal : bool
         Whether responses are ordered categories. `irf` then gives the expected response.
+    key : mapping from items, or list in their order, optional
+        The right option of each item whose responses are the options chosen. The model then also uses which
+        wrong option it was. `right_or_wrong` gives the scores that do not.
+    item_types : name, or mapping from items to names, optional
+        "binary", "ordinal", "count", "continuous", or "time", for which mastery is speed. The distribution of
+        the last three is learned. `item_types_` shows what each item was taken for.
     anchor : fitted model, optional
         A model of the same class whose items are held fixed, so that scores stay on its scale. `q` then needs
         only the new items. Old items that are in neither `q` nor the responses are left out, so list them to
@@ -152,7 +198,8 @@ class GaPMCDM(PartialMasteryModel):
 
     bank_: Bank | None = None
     score_scale, _parametric = PERCENTILE_RANK, False
-    curves, category_probabilities = curves, category_probabilities
+    item_types_: pd.Series
+    curves, category_probabilities, right_or_wrong = curves, category_probabilities, right_or_wrong
     _blank, _results, _choose_backend = _blank, _results, choose_backend
 
     def __init__(
@@ -166,6 +213,8 @@ class GaPMCDM(PartialMasteryModel):
         degree: int = 3,
         interactions: bool = False,
         ordinal: bool = False,
+        key: Key = None,
+        item_types: ItemTypes = None,
         anchor: "GaPMCDM | None" = None,
         backend: str = "auto",
         solver: str = "auto",
@@ -180,7 +229,7 @@ class GaPMCDM(PartialMasteryModel):
         self.basis, self.degree, self.interactions, self.ordinal = basis, degree, interactions, ordinal
         self.solver, self.n_starts, self.max_iter, self.step_size = solver, n_starts, max_iter, step_size
         self.anchor, self.random_state, self.n_jobs, self.progress = anchor, random_state, n_jobs, progress
-        self.backend = backend
+        self.backend, self.key, self.item_types = backend, key, item_types
 
     def _estimate(self, prepared: Prepared) -> tuple[Backend, Outcome]:
         if prepared.backend == "table":

@@ -65,7 +65,7 @@ def described(frame: pd.DataFrame, about: Mapping[str, Any]) -> tuple[pd.DataFra
     frame = frame.assign(**{name: frame.index.get_level_values(name) for name in labels}) if labels else frame
     return take_columns(frame, {name: value for name, value in about.items() if value is not None})
 
-# %% ../../nbs/library/estimators/28_partitions.ipynb #1996b675
+# %% ../../nbs/library/estimators/28_partitions.ipynb #675f3130
 MOST_PEOPLE, _MOST_CELLS = 2_000_000, 200_000_000
 _Share = tuple[Responses, dict[str, Any]]
 
@@ -79,13 +79,14 @@ def _share(
     drop: Sequence[str],
     fraction: float,
     seed: int,
+    declare: Callable[[pd.DataFrame], pd.DataFrame] | None,
 ) -> list[_Share]:
     rng, found = np.random.Generator(np.random.PCG64(seed).advance(start)), []
     for frame in frames:
         if len(kept := frame[rng.random(len(frame)) < fraction]):
             kept, values = described(kept, about)
             answers = kept.loc[:, ~name_keys(kept.columns).isin(list(map(name_key, drop)))]
-            found.append((as_responses(answers, highest=127), values))
+            found.append((as_responses(declare(answers) if declare else answers, highest=127), values))
     return found
 
 
@@ -99,7 +100,13 @@ def _stacked(shares: list[_Share], left_out: Sequence[str]) -> _Share:
             "options, or save the answers as they were given."
         )
     people = first.people.append([part.people for part in parts[1:]])
-    codes = np.concatenate([align_items(part, first.items, True).codes for part in parts])
+    parts = [align_items(part, first.items, True) for part in parts]
+    codes, given = np.concatenate([part.codes for part in parts]), {}
+    for j, own in first.as_given.items():
+        absent = (pd.Series(index=part.people, dtype=own.dtype, name=own.name) for part in parts)
+        given[j] = _column(
+            [part.as_given.get(j, none) for part, none in zip(parts, absent, strict=True)], people
+        )
     ids = tuple(str(name) for name in people.names if name is not None)
     coding = replace(
         coding, id=ids or coding.id, left_out=tuple(dict.fromkeys([*coding.left_out, *left_out]))
@@ -108,7 +115,7 @@ def _stacked(shares: list[_Share], left_out: Sequence[str]) -> _Share:
         name: value if name == "replicate_scale" else _column([own[name] for _, own in shares], people)
         for name, value in values.items()
     }
-    return replace(first, codes=codes, people=people, coding=coding), values
+    return replace(first, codes=codes, people=people, coding=coding, as_given=given), values
 
 
 def _column(parts: list[Any], people: pd.Index) -> Any:
@@ -127,6 +134,7 @@ def draw_sample(
     *,
     id: str | None = None,
     drop: Sequence[str] = (),
+    declare: Callable[[pd.DataFrame], pd.DataFrame] | None = None,  # gives the items of a part their types
 ) -> tuple[Responses | Log, dict[str, Any], list[str]]:
     """The answers of up to about `most` people, `about` with their values, and what to say about them."""
     taken = named_columns(about)
@@ -144,7 +152,7 @@ def draw_sample(
             table = Partitions.of(source, id, taken)
             n_people, unwanted = table.starts[-1], [*table.reading.keys, *drop]
             fraction = min(most, _MOST_CELLS // max(table.width, 1)) / max(n_people, 1)
-            share = partial(_share, about=about, drop=unwanted, fraction=fraction, seed=seed)
+            share = partial(_share, about=about, drop=unwanted, fraction=fraction, seed=seed, declare=declare)
             if not (shares := [own for part in for_each_part(share, table, 1) for own in part]):
                 raise ValueError("The partitions hold no rows.")
             answers, values = _stacked(shares, [*taken, *unwanted])

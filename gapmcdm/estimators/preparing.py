@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['Prepared', 'prepare']
 
-# %% ../../nbs/library/estimators/70_preparing.ipynb #48701280
+# %% ../../nbs/library/estimators/70_preparing.ipynb #7ea5a72a
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -26,13 +27,14 @@ from ..data.screening import screen, screen_people
 from .anchors import anchor_of, form_q, with_old_steps
 from .backend import specify
 from .bank import screen_log
-from .encoding import encode_for_fit, right_or_wrong
+from .encoding import in_codes, read_for_fit, right_or_wrong, steps_for_fit
+from .item_typing import declared_types, has_types, screen_types, with_options, with_types
 from .partitions import draw_sample
 from .protocol import TableLike
 from ..files.partitions import is_partitioned
 from ..model.steps import Steps
 
-# %% ../../nbs/library/estimators/70_preparing.ipynb #7e786528
+# %% ../../nbs/library/estimators/70_preparing.ipynb #0d2ea052
 def _n_explored(model: Any) -> int | None:
     """The number of attributes if the fit is exploratory, and `None` if it has a Q-matrix."""
     n_attributes, anchor = getattr(model, "n_attributes", None), anchor_of(model)
@@ -56,7 +58,7 @@ def _read_table(model: Any, y: TableLike, found: list[str]) -> Responses:
     if isinstance(y, Log) and model.q is not None and anchor is None:  # it names only the items answered
         items = match_q(model.q, None, limited=False)[0].index
         y = y.with_items(items) if name_keys(y.items).isin(name_keys(items)).all() else y
-    responses, model.steps_ = encode_for_fit(model, y)
+    responses = read_for_fit(model, y)
     if n_attributes is not None and n_attributes > len(responses.items):
         raise ValueError(
             f"{len(responses.items)} items cannot measure {n_attributes} attributes. Lower n_attributes."
@@ -73,6 +75,11 @@ def _read_log(model: Any, y: TableLike, found: list[str]) -> Log:
     q, coding = model.q, None
     if not isinstance(y, Log):
         responses = as_responses(y)
+        if responses.as_given:
+            raise ValueError(
+                "A bank takes only right and wrong answers. Leave item_types out when you read them, or use "
+                'backend="table".'
+            )
         (q, notes), coding = match_q(q, responses, limited=False), responses.coding
         y = Log.of_codes(responses.codes, responses.people, q.index)
         found += notes
@@ -86,6 +93,13 @@ def _read_log(model: Any, y: TableLike, found: list[str]) -> Log:
     return log
 
 
+def _with_steps(model: Any, sample: Sample) -> Sample:
+    """Give `model` the steps of its items, which may depend on the weights, and `sample` their codes."""
+    model.steps_ = steps_for_fit(model, sample.responses, sample.counts, model.q_.to_numpy())
+    model.coding_ = with_options(model.coding_, model.steps_)
+    return replace(sample, answers=in_codes(model.steps_, sample.responses))
+
+
 def _carry_items(model: Any, responses: Responses) -> Responses:
     """Add the anchor's items that Q lists and nobody was asked, as empty columns."""
     anchor, carried = model.anchor, form_q(model, responses)[1]
@@ -96,7 +110,7 @@ def _carry_items(model: Any, responses: Responses) -> Responses:
     codes = np.pad(responses.codes, [(0, 0), (0, len(carried))], constant_values=-1)
     return replace(responses, codes=codes, items=model.items_)
 
-# %% ../../nbs/library/estimators/70_preparing.ipynb #ec8aa9b2
+# %% ../../nbs/library/estimators/70_preparing.ipynb #9b93d1bb
 def _screen(model: Any, sample: Sample) -> list[str]:
     found, weights = [], sample.weights
     if not sample.counted and not (weights % 1).any():
@@ -107,9 +121,9 @@ def _screen(model: Any, sample: Sample) -> list[str]:
         )
     if isinstance(sample.answers, Log):
         return found + screen_log(sample, model.q_) + screen_people(sample.answers)
-    found += screen(
-        sample.answers, None if model.exploratory_ else model.q_, weights, frequencies=sample.stated
-    )
+    marks = replace(sample.answers, codes=model.steps_.marks(sample.answers.codes))
+    found += screen_types(sample.answers)
+    found += screen(marks, None if model.exploratory_ else model.q_, weights, frequencies=sample.stated)
     return found + model.steps_.screen(sample.answers)
 
 
@@ -122,18 +136,24 @@ class Prepared(NamedTuple):
     warnings: list[str]
 
 
+def _declared(model: Any, part: pd.DataFrame) -> pd.DataFrame:
+    typed = has_types(model, part)
+    return with_types(part, declared_types(model, part)[0], lambda rest: rest) if typed else part
+
+
 def prepare(model: Any, y: TableLike | Sample, about: Mapping[str, Any]) -> Prepared:
     """Check the data, and give `model` its labels, its coding and its predictors."""
     _n_explored(model)
     model.seed_, found = as_seed(model.random_state), list[str]()
     if is_partitioned(y):
-        y, about, found = draw_sample(y, about, model.seed_)
+        y, about, found = draw_sample(y, about, model.seed_, declare=partial(_declared, model))
     answers, known = (y.y, y.known) if isinstance(y, Sample) else (y, about)
     backend, model._backend_reason = model._choose_backend(answers, "group" in known or "covariates" in known)
     read = _read_log if backend == "bank" else _read_table
     sample, background = as_sample(y, about, lambda given: read(model, given, found)), None
     if not sample.answered[sample.weights > 0].any():
         raise ValueError("There are no answers to fit: every response is missing or has a weight of 0.")
+    sample = sample if backend == "bank" else _with_steps(model, sample)
     if sample.known:
         model.predictors_, background, notes = learn_predictors(
             sample.people, sample.group, sample.covariates, sample.counts * sample.answered

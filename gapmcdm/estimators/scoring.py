@@ -35,7 +35,7 @@ from .protocol import Seed, TableLike
 from .samples import background_of, sample_for
 from ..files.partitions import is_dask
 
-# %% ../../nbs/library/estimators/58_scoring.ipynb #724e83e4
+# %% ../../nbs/library/estimators/58_scoring.ipynb #19b4a459
 _LARGE_ERROR = 0.25
 
 
@@ -65,7 +65,7 @@ class Scored(NamedTuple):
     def infer(self, level: float | None = None) -> Inference:
         inference = self.backend.infer(self.sample.codes, level, self.background)
         self._checked(inference.error)
-        return inference
+        return inference._replace(log_likelihood=inference.log_likelihood + self.sample.log_remainder)
 
     def means(self) -> np.ndarray:
         if self.background is not None:
@@ -215,7 +215,7 @@ def plausible_values(
     columns = pd.MultiIndex.from_product([range(n), self.attributes_], names=["draw", "attribute"])
     return pd.DataFrame(draws.reshape(len(draws), -1), sample.people, columns, np.float64)
 
-# %% ../../nbs/library/estimators/58_scoring.ipynb #cbf5ea95
+# %% ../../nbs/library/estimators/58_scoring.ipynb #39ea9dfb
 @overload
 def score_samples(
     self: Estimator, y: TableLike | Sample, return_error: Literal[False] = False, **about: Unpack[AboutPeople]
@@ -228,7 +228,7 @@ def score_samples(
 def score_samples(
     self: Estimator, y: TableLike | Sample, return_error: bool = False, **about: Unpack[AboutPeople]
 ) -> pd.Series | tuple[pd.Series, pd.Series]:
-    """Each person's marginal log-likelihood.
+    """Each person's marginal log-likelihood. For continuous answers it is the logarithm of a density.
 
     Parameters
     ----------
@@ -287,14 +287,15 @@ def score(
     scored = to_score(self, y, about | {"sample_weight": sample_weight}, weighted=True)
     return float(np.average(scored.infer().log_likelihood, weights=scored.sample.weights))
 
-# %% ../../nbs/library/estimators/58_scoring.ipynb #a77104ab
+# %% ../../nbs/library/estimators/58_scoring.ipynb #2b5471f7
 def by_category(self: Estimator, at_least: np.ndarray, index: pd.Index | None) -> pd.DataFrame:
-    """The chance of each (item, category), from that of reaching each step's category."""
-    steps = self.steps_
-    items, levels = np.nonzero(np.arange(steps.n_steps.max() + 1) <= steps.n_steps[:, None])
-    labels = [self.items_[items], steps.lowest[items] + levels]
-    columns = pd.MultiIndex.from_arrays(labels, names=["item", "category"])
-    return pd.DataFrame(steps.categories(at_least)[:, items, levels], index, columns)
+    """The chance of each (item, category), or (item, option), from that of passing each step."""
+    types, of_codes = self.steps_.types, self.steps_.categories(at_least)
+    labels, shares = zip(*(kind.answers for kind in types), strict=True)
+    chances = np.hstack([of_codes[:, j, : len(own)] @ own for j, own in enumerate(shares)])
+    levels = [self.items_.repeat([len(own) for own in labels]), pd.Index([x for own in labels for x in own])]
+    name = "option" if any(kind.name == "options" for kind in types) else "category"
+    return pd.DataFrame(chances, index, pd.MultiIndex.from_arrays(levels, names=["item", name]))
 
 
 @about_people
@@ -313,18 +314,19 @@ def predict_proba(self: Estimator, y: TableLike | Sample, **about: Unpack[AboutP
     Returns
     -------
     DataFrame
-        People x items. With more than two categories, it has a column for each (item, category).
+        People x items. With more than two categories, it has a column for each (item, category), where
+        the categories of a count or a measurement are intervals. With a `key`, they are (item, option).
 
     Examples
     --------
     >>> model.predict_proba(y).loc[7].nsmallest(3)
     """
     scored = to_score(self, y, about)
-    if self.steps_.n_steps.max() > 1:
+    if self.steps_.n_steps.max() > 1 or self.steps_.learned:
         return by_category(self, scored.predict(), scored.sample.people)
     return pd.DataFrame(scored.predict(), scored.sample.people, self.items_, np.float64, copy=False)
 
-# %% ../../nbs/library/estimators/58_scoring.ipynb #5ddda5ed
+# %% ../../nbs/library/estimators/58_scoring.ipynb #1726466b
 def _pair_chances(
     model: Estimator, scored: Scored, known: np.ndarray, person: np.ndarray, item: np.ndarray
 ) -> np.ndarray:
@@ -338,7 +340,7 @@ def _pair_chances(
         predicted = backend.predict(sample.codes[rows], background and background.rows(rows))
         if rows[0] < 0:
             predicted[0] = backend.predict(np.full((1, len(model.items_)), -1, np.int8), None)[0]
-        chances[own] = (steps.lowest + steps.by_item(predicted))[person[own] - start, item[own]]
+        chances[own] = steps.expected(predicted)[person[own] - start, item[own]]
     return chances
 
 
@@ -362,7 +364,7 @@ def predict_pairs(
     Returns
     -------
     Series
-        In the order of the pairs. For ordered categories it holds the expected response.
+        In the order of the pairs. For ratings, counts and measurements it holds the expected answer.
 
     Examples
     --------

@@ -16,7 +16,7 @@ from ..data.responses import MAX_CELLS
 from .backend import Estimator
 from .protocol import Seed, TableLike, require_fitted
 
-# %% ../../nbs/library/estimators/61_simulating.ipynb #0ea40e0f
+# %% ../../nbs/library/estimators/61_simulating.ipynb #b224e27c
 def at_least(model: Estimator, u: np.ndarray) -> np.ndarray:
     """The probability of reaching each step's category: from (n, K) to (n, steps)."""
     parts = np.array_split(u, 1 + len(u) // 20_000)
@@ -34,7 +34,8 @@ def irf(self: Estimator, u: TableLike) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        Points x items. For ordered categories it holds the expected response.
+        Points x items. For ratings, counts and measurements it holds the expected answer, and for an item
+        with a key the chance of a right one.
 
     Examples
     --------
@@ -42,14 +43,13 @@ def irf(self: Estimator, u: TableLike) -> pd.DataFrame:
     """
     require_fitted(self)
     points, index = as_mastery(u, self.attributes_)
-    expected = self.steps_.lowest + self.steps_.by_item(at_least(self, points))
+    expected = self.steps_.expected(at_least(self, points))
     return pd.DataFrame(expected, index, self.items_, np.float64, copy=False)
 
 
 def draw_answers(self: Estimator, u: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Simulated answers of people with mastery `u`, as categories counted from 0: (n, J)."""
-    reached = rng.random((len(u), len(self.items_)))[:, self.steps_.item] < at_least(self, u)
-    return self.steps_.by_item(reached.astype(np.int8)).astype(np.int8)
+    return self.steps_.draw(at_least(self, u), rng)
 
 
 @overload
@@ -87,5 +87,6 @@ def sample(
     rng = np.random.default_rng(as_seed(random_state))
     u, step = self.draw_population(n, rng), max(1, 2**20 // len(self.items_))
     codes = np.concatenate([self.draw_answers(u[start : start + step], rng) for start in range(0, n, step)])
-    y = self.coding_.mark(pd.DataFrame(self.steps_.lowest + codes, columns=self.items_, dtype=np.int64))
+    answers = {j: kind.draw(codes[:, j], rng) for j, kind in enumerate(self.steps_.types)}
+    y = self.coding_.mark(pd.DataFrame(answers).set_axis(self.items_, axis="columns"))
     return (y, pd.DataFrame(u, columns=self.attributes_)) if return_mastery else y

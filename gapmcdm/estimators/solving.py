@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_WEIGHTS', 'Settings', 'fit_table', 'read_table_backend']
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #ae45c8da
+# %% ../../nbs/library/estimators/46_solving.ipynb #46d3fe16
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ import numpy as np
 
 from ..data.arguments import as_count
 from ..data.background import Background
+from ..data.coding import ITEM_TYPES
 from ..data.sample import Sample
 from ..engine.fitting.ascent import Solution
 from ..engine.fitting.samd import PAPER_ITERATIONS, solve_samd
@@ -36,6 +37,8 @@ from .populations import read_population
 from .table import Search, TableBackend
 from ..model.copula import Copula
 from ..model.items import Basis, Model
+from ..model.measured import Measured
+from ..model.options import Options
 from ..model.prior import Prior, starting_prior
 from ..model.steps import MAX_CATEGORIES, Steps
 
@@ -188,13 +191,19 @@ def fit_table(
     backend = TableBackend(test, model, prior, population, settings.origin(test, model), search)
     return backend, Outcome(not solution.problems, int(solution.trace.index[-1]), solution.trace, messages)
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #8215420a
+# %% ../../nbs/library/estimators/46_solving.ipynb #3a3d83bf
+_LEARNED: dict[str, Any] = dict.fromkeys(ITEM_TYPES, Measured) | {"options": Options}
+
+
 def read_table_backend(settings: Settings, test: Specification, state: dict[str, Any]) -> TableBackend:
     """The backend whose `state` this is. It has the items' steps, which `test` does not know yet."""
     n_items, k = test.q.shape
     lowest = read_array(state, "lowest_categories", (n_items,), low=0, high=126)
     n_steps = read_array(state, "steps", (n_items,), low=1, high=MAX_CATEGORIES - 1)
-    test = test._replace(steps=Steps(lowest.astype(np.int8), n_steps.astype(np.int8)))
+    types = list(Steps(lowest.astype(np.int8), n_steps.astype(np.int8)).types)
+    for j, own in state.get("types", {}).items():
+        types[as_count(j, "an item's place", 0, n_items - 1)] = _LEARNED[own["name"]].from_state(own)
+    test = test._replace(steps=Steps.of(types))
     model = read_model(state, len(test.steps.item), k, settings.parametric or settings.anchor is not None)
     population = read_population(state.get("population"), test.predictors, k)
     smoothing = float(read_array(state, "smoothing", (), low=0))
