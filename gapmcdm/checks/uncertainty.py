@@ -46,6 +46,19 @@ from ..model.prior import CONCENTRATIONS, Prior, curves_of
 from ..model.sieve import ramps
 from ..model.steps import step_importance
 
+# %% ../../nbs/library/checks/50_uncertainty.ipynb #6049a18d
+def _cautious(prior: Prior, model: Model) -> Prior:
+    """`prior` without the parts that would make an interval trust its own estimate."""
+    if not prior.learned:
+        return prior
+    concentration, sizes = prior.concentration, curves_of(model).allowed.sum(axis=1)
+    if prior.mixture is not None:  # the Dirichlet distribution with the mixture's variance
+        variance = (prior.mixture / (np.outer(sizes, CONCENTRATIONS) + 1)).sum(axis=1)
+        concentration = np.minimum(concentration, (1 / variance - 1) / sizes)
+    variances = prior.curves.variances + CurvePrior.typical(model.basis, prior.steps).variances
+    curves = replace(prior.curves, variances=variances)
+    return replace(prior, concentration=concentration, equal_discrimination=0.0, curves=curves)
+
 # %% ../../nbs/library/checks/50_uncertainty.ipynb #7146445d
 @dataclass(frozen=True, repr=False, eq=False)
 class Intervals:
@@ -111,7 +124,7 @@ def _item_quantities(model: EngineModel, curves: pd.Series) -> Callable[[Model],
 
     return quantities
 
-# %% ../../nbs/library/checks/50_uncertainty.ipynb #17245121
+# %% ../../nbs/library/checks/50_uncertainty.ipynb #692cdd70
 def _refit(model: EngineModel, problem: Problem, prior: Prior) -> Solution:
     """A fit that starts from the `model`, so that the attributes keep their order."""
     solution = solve(problem, model.parameters_, prior, slack=1.5, fresh=False)
@@ -145,11 +158,17 @@ def _resampled(problem: Problem) -> Problem:
     return replace(problem, counts=counts, design=None, n_threads=thread_count(None))
 
 
-def _replicate(model: FittedModel, problem: Problem) -> np.ndarray:
+def _resampled_prior(prior: Prior, model: Model, seed: int) -> Prior:
+    if not prior.learned:
+        return replace(prior, strength=UNDERSMOOTHING * (prior.strength or 1.0))
+    loose = replace(_cautious(prior, model), correlation_spread=np.inf)  # which is not perturbed
+    return loose.perturbed(model, np.random.default_rng([seed, 1]))
+
+
+def _replicate(model: FittedModel, problem: Problem, prior: Prior | None) -> np.ndarray:
     problem = _resampled(problem)
-    if uses_engine(model):
-        weaker = replace(model.prior_, strength=UNDERSMOOTHING * (model.prior_.strength or 1.0))
-        solution = _refit(model, problem, weaker)
+    if uses_engine(model) and prior:
+        solution = _refit(model, problem, _resampled_prior(prior, model.parameters_, problem.seed))
         of_items = _item_quantities(model, _estimates(model)[1])(solution.model)
         return np.concatenate(
             [of_items, _pairs(solution.model.copula.correlation), *refitted_contrasts(model, solution)]
@@ -169,7 +188,8 @@ def _bootstrap(
     model: FittedModel, problem: Problem, level: float, n_resamples: int, n_jobs: int | None
 ) -> np.ndarray:
     seeds = np.random.default_rng(problem.seed).integers(2**31, size=n_resamples).tolist()
-    tasks = {number: (model, replace(problem, seed=seed)) for number, seed in enumerate(seeds)}
+    prior = posterior_mode(model, problem)[1] if uses_engine(model) else None
+    tasks = {number: (model, replace(problem, seed=seed), prior) for number, seed in enumerate(seeds)}
     outcomes = list(run_tasks(_replicate, tasks, n_jobs=n_jobs, description="resamples"))
     values: Any = [outcome.value for outcome in outcomes if outcome.error is None]
     if len(values) < 0.8 * n_resamples:
@@ -179,20 +199,7 @@ def _bootstrap(
     values = with_link_error(model, problem, np.array(values))
     return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
 
-# %% ../../nbs/library/checks/50_uncertainty.ipynb #cc0d90ba
-def _cautious(prior: Prior, model: Model) -> Prior:
-    """`prior` without the parts that would make an interval trust its own estimate."""
-    if not prior.learned:
-        return prior
-    concentration, sizes = prior.concentration, curves_of(model).allowed.sum(axis=1)
-    if prior.mixture is not None:  # the Dirichlet distribution with the mixture's variance
-        variance = (prior.mixture / (np.outer(sizes, CONCENTRATIONS) + 1)).sum(axis=1)
-        concentration = np.minimum(concentration, (1 / variance - 1) / sizes)
-    variances = prior.curves.variances + CurvePrior.typical(model.basis, prior.steps).variances
-    curves = replace(prior.curves, variances=variances)
-    return replace(prior, concentration=concentration, equal_discrimination=0.0, curves=curves)
-
-
+# %% ../../nbs/library/checks/50_uncertainty.ipynb #4a76fece
 def _share_limits(share: np.ndarray, error: np.ndarray, tails: np.ndarray) -> np.ndarray:
     """Quantiles of the beta distribution whose log odds have this mode and curvature."""
     inside = (share > 1e-9) & (share < 1 - 1e-9) & (error > 1e-6)
@@ -212,7 +219,9 @@ def _laplace(model: FittedModel, problem: Problem, level: float, estimates: list
     if not uses_engine(model):
         raise ValueError(f'A {type(model).__name__} has no Laplace approximation. Use method="bootstrap".')
     (fit, prior), quantities = posterior_mode(model, problem), _item_quantities(model, estimates[1])
-    errors, pair_errors = laplace_errors(fit, problem, _cautious(prior, fit), quantities, prior)
+    cautious = _cautious(prior, fit)
+    uncapped = replace(cautious, concentration=prior.concentration)
+    errors, pair_errors = laplace_errors(fit, problem, cautious, quantities, uncapped, prior.learned)
     reach = stdtrit(
         problem.design.freedom if problem.design else np.inf, [[(1 - level) / 2], [(1 + level) / 2]]
     )
@@ -220,9 +229,7 @@ def _laplace(model: FittedModel, problem: Problem, level: float, estimates: list
     fisher = np.arctanh(pairs) + reach * pair_errors / (1 - pairs**2)
     limits = [_share_limits(quantities(fit), errors, ndtr(reach)), np.tanh(fisher)]
     if estimates[3:]:
-        limits.append(
-            np.concatenate(estimates[3:]) + reach * errors_of_contrasts(model, problem, _cautious(prior, fit))
-        )
+        limits.append(np.concatenate(estimates[3:]) + reach * errors_of_contrasts(model, problem, cautious))
     return np.hstack(limits)
 
 # %% ../../nbs/library/checks/50_uncertainty.ipynb #892a1266

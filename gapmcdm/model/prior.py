@@ -4,13 +4,13 @@
 
 # %% auto #0
 __all__ = ['CONCENTRATIONS', 'EXPLORATORY_CONCENTRATION', 'SMALL_WEIGHT', 'EQUAL_DISCRIMINATION', 'SCALE_STIFFNESS',
-           'PSEUDO_COUNTS', 'ramp_discriminations', 'Curves', 'curves_of', 'PriorSettings', 'Prior', 'starting_prior',
-           'log_prior']
+           'PSEUDO_COUNTS', 'ramp_discriminations', 'Curves', 'curves_of', 'Perturbation', 'PriorSettings', 'Prior',
+           'starting_prior', 'log_prior']
 
-# %% ../../nbs/library/model/70_prior.ipynb #a6454ada
+# %% ../../nbs/library/model/70_prior.ipynb #7b344e44
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -21,7 +21,7 @@ from .items import Basis, Model
 from .sieve import ramps
 from .steps import Steps
 
-# %% ../../nbs/library/model/70_prior.ipynb #0fd32903
+# %% ../../nbs/library/model/70_prior.ipynb #cf4131d3
 CONCENTRATIONS = np.array([0.25, 1.0, 4.0, 16.0, 64.0])
 EXPLORATORY_CONCENTRATION = 0.03
 SMALL_WEIGHT = 0.02  # the term for simple structure hardly tells a smaller weight from zero
@@ -53,6 +53,13 @@ def curves_of(model: Model) -> Curves:
     return Curves(allowed, total, np.where(allowed, rises / total, 1), weights / rises[..., None])
 
 
+class Perturbation(NamedTuple):
+    """What turns a prior's mode into a random draw from it."""
+
+    shifts: np.ndarray  # (steps, K, ramps): added to the centres of the curves
+    counts: np.ndarray  # (steps, K): in place of the concentrations
+
+
 @dataclass(frozen=True, eq=False)
 class PriorSettings:
     """The settings of the prior. Those from `curves` to `additivity` can be learned."""
@@ -73,13 +80,21 @@ class PriorSettings:
     anchored: np.ndarray | None = None  # the steps that are held at their starting values
     holds_copula: bool = False  # whether the copula is held likewise
     sparse: bool = False  # whether the term for simple structure is added
+    perturbation: Perturbation | None = None  # for a resample of the bootstrap
 
     def steps_of(self, model: Model) -> Steps:
         return self.steps or Steps.binary(len(model.weights))
 
     def centres(self, model: Model) -> np.ndarray:
         """What each curve's log coefficients are drawn toward: (steps, K, ramps)."""
-        return self.curves.centres(np.log(curves_of(model).theta), self.steps_of(model))
+        shifts = self.perturbation.shifts if self.perturbation else 0.0
+        return shifts + self.curves.centres(np.log(curves_of(model).theta) - shifts, self.steps_of(model))
+
+    def weight_counts(self, curves: Curves) -> np.ndarray:
+        """The coefficient of each log alpha: (steps, K)."""
+        return curves.allowed * (
+            self.perturbation.counts if self.perturbation else self.concentration[:, None]
+        )
 
     def total_coefficients(self, model: Model) -> np.ndarray:
         """The coefficient of the log of each step's total weight on ramps."""
@@ -108,7 +123,7 @@ class PriorSettings:
         excess = curves.allowed - curves.allowed.sum(axis=1, keepdims=True) * shares
         return self.equal_discrimination * excess[..., None] * changes
 
-# %% ../../nbs/library/model/70_prior.ipynb #183ff782
+# %% ../../nbs/library/model/70_prior.ipynb #a47f4068
 _HELD = 1e16  # the curvature of an anchor, whose prior has no variance
 
 
@@ -125,8 +140,9 @@ class Prior(PriorSettings):
         curves, copula = curves_of(model), model.copula
         log_theta = np.log(curves.theta)
         gaps = log_theta - self.curves.means[step_positions(self.steps_of(model)), None]
+        gaps -= self.perturbation.shifts if self.perturbation else 0.0
         value = -((log_theta - self.centres(model)) @ self.curves.precision * gaps)[curves.allowed].sum() / 2
-        value += (self.concentration[:, None] * np.log(curves.alpha)).sum()
+        value += (self.weight_counts(curves) * np.log(curves.alpha)).sum()
         value += self.equal_discrimination * np.log(self.discriminations(curves)[0][curves.allowed]).sum()
         value += self.total_coefficients(model) @ np.log(curves.total[:, 0])
         value += (np.log(np.where(model.mask, model.weights, 1)) @ self.pseudo_counts).sum()
@@ -144,7 +160,7 @@ class Prior(PriorSettings):
     def gradient(self, model: Model) -> np.ndarray:
         """The gradient in the log coefficients, (steps, functions): the NumPy twin of the solver's kernel."""
         curves, basis = curves_of(model), model.basis
-        counts = self.concentration[:, None] * curves.allowed
+        counts = self.weight_counts(curves)
         counts = counts + curves.alpha * (self.total_coefficients(model) - counts.sum(axis=1))[:, None]
         pulls = (np.log(curves.theta) - self.centres(model)) @ self.curves.precision
         of_ramps = counts[..., None] * curves.theta - pulls + self.discrimination_gradient(curves)
@@ -187,6 +203,16 @@ class Prior(PriorSettings):
             )
             held = self.anchored is not None and self.anchored[rows[0]]
             yield _HELD * np.eye(len(matrix)) if held else self.strength * matrix
+
+    def perturbed(self, model: Model, rng: np.random.Generator) -> Self:
+        """A prior with the same curvature, whose mode in the weights and curves is a draw from this one."""
+        steps, shape = self.steps_of(model), model.ramp_weights.shape
+        own, shared = (
+            rng.multivariate_normal(np.zeros(shape[2]), part / self.strength, (n, shape[1]), method="eigh")
+            for part, n in zip(self.curves.covariances, (shape[0], len(steps.n_steps)), strict=True)
+        )
+        counts = rng.gamma(self.strength * self.concentration[:, None], size=shape[:2]) / self.strength
+        return replace(self, perturbation=Perturbation(own + shared[steps.item], counts))
 
     def copula_curvature(self, copula: Copula) -> np.ndarray:
         """The curvature in the correlations and then, if the copula is free, in its means and log SDs."""
