@@ -268,6 +268,7 @@ website:
               - library/checks/58_entries.ipynb
               - library/checks/60_qvalidation.ipynb
               - library/checks/64_distractors.ipynb
+              - library/checks/65_fast_answers.ipynb
               - library/checks/66_purification.ipynb
               - library/checks/68_dif_result.ipynb
               - library/checks/70_dif.ipynb
@@ -308,6 +309,7 @@ website:
               - library/display/56_people_sections.ipynb
               - library/display/57_group_sections.ipynb
               - library/display/58_model_sections.ipynb
+              - library/display/58_type_sections.ipynb
               - library/display/59_growth_section.ipynb
               - library/display/60_report.ipynb
               - library/display/70_wording.ipynb

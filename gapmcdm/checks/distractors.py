@@ -40,7 +40,7 @@ def rest_mastery(model: FittedModel, people: Examined) -> np.ndarray:
             found[rows][part] = (rest * (points[part] @ q.T)).sum(axis=1) / rest.sum(axis=1) / q.sum(axis=1)
     return found
 
-# %% ../../nbs/library/checks/64_distractors.ipynb #f430aafa
+# %% ../../nbs/library/checks/64_distractors.ipynb #329f0245
 RISE, LEAD, _FEWEST = 2.5, 2.0, 5
 _GRID, _BANDWIDTH = np.linspace(0.025, 0.975, 39), 0.08
 
@@ -54,7 +54,8 @@ def _option_table(chosen: np.ndarray, right: np.ndarray, s: np.ndarray, people: 
     share, mean = n / total, (w * x) @ chosen / n
     influence, effect = (chosen - share) * x[:, None], np.ones(len(n))
     if people.design is not None:
-        totals = people.design.totals((influence - w @ influence / total) * (w > 0)[:, None], people.weights)
+        influence = (influence - w @ influence / total) * (w > 0)[:, None]
+        totals = people.design.totals(influence, people.weights)
         effect = np.maximum((totals**2).sum(axis=0) / (w @ influence**2 + 1e-300), 1)
     z = mean * np.sqrt(n / np.maximum(1 - share, 1e-12) / effect)
     of_key = n[right] @ mean[right] / n[right].sum()
