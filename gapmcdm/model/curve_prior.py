@@ -47,10 +47,10 @@ def slope_prior(knots: np.ndarray, degree: int = 1) -> tuple[np.ndarray, np.ndar
     covariance = np.tensordot(TYPICAL_VARIANCES, component_covariances(knots, degree), 1)
     return np.log(line_coefficients(knots, degree)), shape_precision(covariance)
 
-# %% ../../nbs/library/model/68_curve_prior.ipynb #91717dc1
+# %% ../../nbs/library/model/68_curve_prior.ipynb #925d5a11
 def step_positions(steps: Steps) -> np.ndarray:
-    """A number for each step, shared by those at the same place in items with as many steps."""
-    return np.unique(steps.n_steps[steps.item].astype(int) * 128 + steps.level, return_inverse=True)[1]
+    """A number for each step, shared by those at the same place in like items with as many steps."""
+    return steps.position
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,7 +84,7 @@ def _information(
             total += part
     return [(total + total.mT) / 2 for total in totals]
 
-# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #0747e9b2
+# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #425d05c5
 def _quadratics(
     prior: Prior, windows: list[Window], codes: np.ndarray, counts: np.ndarray, n_threads: int = 1
 ) -> list[Quadratic]:
@@ -95,7 +95,8 @@ def _quadratics(
         ranks = np.argsort(np.argsort(-steps.by_item(model.shares.T).T, axis=1), axis=1)
         used = used & (ranks[steps.item] < 3)
     mask[:, : basis.first_product] = np.repeat(used, basis.n_ramps, axis=1)
-    kinds = np.column_stack([used.sum(axis=1), steps.n_steps[steps.item]])
+    last = steps.position[np.cumsum(steps.n_steps, dtype=int) - 1]  # which tells the types of item apart
+    kinds = np.column_stack([used.sum(axis=1), steps.n_steps[steps.item], last[steps.item]])
     groups = [np.flatnonzero((kinds == kind).all(axis=1)) for kind in np.unique(kinds, axis=0)]
     matrices = _information(replace(model, mask=mask), windows, codes, counts, groups, n_threads)
     pulls, quadratics = np.pad(prior.discrimination_gradient(curves), [(0, 0), (0, 0), (1, 0)]), []
