@@ -92,7 +92,7 @@ def _sequences(
         for name, k in places.items():
             columns[name] += record[k][1]
 
-# %% ../../nbs/library/files/73_log_files.ipynb #d2fa7a27
+# %% ../../nbs/library/files/73_log_files.ipynb #9b8f229a
 _ROWS = 500_000
 
 
@@ -142,8 +142,8 @@ def _text_parts(
     errors = "backslashreplace" if given is None and head.isascii() else "strict"
     try:
         if not header and (layout := _sequence_layout(lines[:-1] if len(head) == _HEAD else lines)):
-            text = io.TextIOWrapper(file, encoding)
-            yield from _sequences((line.lstrip("\ufeff") for line in text), *layout, size)
+            with io.TextIOWrapper(file, encoding) as text:
+                yield from _sequences((line.lstrip("\ufeff") for line in text), *layout, size)
             return
         hinted = bool(lines) and lines[0].strip('"').startswith("sep=")
         delimiter = delimiter or find_delimiter(lines[hinted:])

@@ -68,7 +68,7 @@ def _time(sheet: Sheet, free: list[int]) -> int | None:
     attempts = [j for j in free if fits("attempt( #)?", sheet.names[j])]
     return next((j for j in dates + attempts if len(set(sheet.cells(j))) > 1), None)
 
-# %% ../../nbs/library/files/34_platforms.ipynb #ecaaa851
+# %% ../../nbs/library/files/34_platforms.ipynb #65dfaffc
 def _version(sheet: Sheet, questions: list[Question], free: list[int]) -> int | None:
     titled = [j for j in free if fits(VERSION_TITLE, sheet.names[j])]
     keys = [q.parts["key"] for q in questions if "key" in q.parts and "wording" not in q.parts]
@@ -99,7 +99,7 @@ def _quiz(platform: str, sheet: Sheet, table: Table, questions: list[Question]) 
         for i in np.flatnonzero(last & (table.cells[:, 0] > 0)) if total > 2 and not last.all() else ():
             skipped[int(table.lines[i])] = "summary", f"{table.texts[table.cells[i, 0]]!r}, a summary"
     export = Export(platform, table, questions, ids, _time(sheet, free), skipped=skipped)
-    if platform == "Blackboard" and len(questions) == 1 and not re.search(r"\d", sheet.names[start]):
+    if "manual" in questions[0].parts and len(questions) == 1 and not re.search(r"\d", sheet.names[start]):
         return replace(export, stacked=(start - 1,))
     return replace(export, version=_version(sheet, questions, free) if platform == "ZipGrade" else None)
 
@@ -196,7 +196,7 @@ def _surveymonkey(sheet: Sheet, table: Table) -> Export | None:
         export, questions=questions, skipped={int(table.lines[0]): ("header", "")} if below else {}
     )
 
-# %% ../../nbs/library/files/34_platforms.ipynb #3ae51c64
+# %% ../../nbs/library/files/34_platforms.ipynb #e0bea5ba
 def _forms(sheet: Sheet, table: Table) -> Export | None:
     names, lead = sheet.names, range(min(len(sheet.names), 9))
     counted = len(names) > 5 and sheet.holds(0, r"\d+") and sheet.form(1) == sheet.form(2) == "date"
@@ -217,7 +217,7 @@ def _forms(sheet: Sheet, table: Table) -> Export | None:
     titled = sheet.titled("username|email address|(total )?score") * bool(sheet.titled("timestamp"))
     if not (stamped or titled or sheet.form(0) == "date" and totals):
         return None
-    own = {*sheet.titled("timestamp"), *totals, *titled, *(j for j in lead[:3] if sheet.form(j) == "email")}
+    own = {*sheet.titled("timestamp"), *totals, *titled, *(j for j in lead[:4] if sheet.form(j) == "email")}
     own |= {0} if sheet.form(0) == "date" else set()
     return _survey("Google Forms", sheet, table, sorted(own), _ids(sheet, sorted(own), ("username", "@")))
 

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['PARTS', 'unstack', 'by_version', 'keys_in', 'tidy', 'as_told', 'record']
 
-# %% ../../nbs/library/files/41_quizzes.ipynb #e302fcf0
+# %% ../../nbs/library/files/41_quizzes.ipynb #925e065a
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -100,7 +100,7 @@ def unstack(export: Export, ids: list[int]) -> Export:
         )
     return replace(export, table=_with_columns(wide, columns, titles), questions=questions, ids=[ids])
 
-# %% ../../nbs/library/files/41_quizzes.ipynb #e1d1750b
+# %% ../../nbs/library/files/41_quizzes.ipynb #6313d285
 def _by_wording(table: Table, questions: list[Question]) -> tuple[Table, list[Question]]:
     worded = [q for q in questions if "wording" in q.parts]
     labels, shown, homes = [], dict[str, str](), defaultdict[str, set[int]](set)
@@ -166,7 +166,7 @@ def by_version(
     )
     return (table, questions) if pooled else _regroup(table, apart)
 
-# %% ../../nbs/library/files/41_quizzes.ipynb #baa57e3f
+# %% ../../nbs/library/files/41_quizzes.ipynb #e75b19d8
 _AWAITED = "--|requires grading|not yet graded|needs grading|not graded|waiting.*|pending.*|in progress"
 
 
@@ -201,8 +201,10 @@ def keys_in(table: Table, q: Question) -> list[str]:
     return [text for text in texts if text not in ("", "-")]
 
 
-def tidy(table: Table, questions: list[Question], keyed: bool) -> tuple[Table, list[Question]]:
-    "The items of a quiz, with plain marks. If the user has a key, they are the answers and not their marks."
+def tidy(
+    table: Table, questions: list[Question], keyed: bool, by_marks: Collection[str] = ()
+) -> tuple[Table, list[Question]]:
+    "The items of a quiz, with plain marks. If the user has a key, they are the answers, but for `by_marks`."
     table, questions = _by_wording(table, questions)
     columns, items, with_keys = {}, [], not keyed and any(keys_in(table, q) for q in questions)
     for q in questions:
@@ -221,11 +223,12 @@ def tidy(table: Table, questions: list[Question], keyed: bool) -> tuple[Table, l
     table = _with_columns(table, {j: texts.astype(object) for j, texts in columns.items()}, added)
     if not any(table.cells[:, q.column].any() for q in items if q.marked) and not with_keys:
         items, keyed = [q for q in questions if "choice" in q.parts or not q.marked] or items, True
+    items = distinct_names(items)
     for n, q in enumerate(items):
-        if keyed and "choice" in q.parts:
+        if keyed and "choice" in q.parts and q.name not in by_marks:
             parts = {part: j for part, j in q.parts.items() if part != "choice"}
             items[n] = replace(q, column=q.parts["choice"], marked=False, full=None, parts=parts)
-    return table, distinct_names(items)
+    return table, items
 
 # %% ../../nbs/library/files/41_quizzes.ipynb #04e5ea36
 PARTS = "choice", "key", "full", "wording"

@@ -126,7 +126,7 @@ def _as_given(table: Table, source: Source) -> Table:
         return table
     return table if table.levels or table.cells.shape[1] > source.shape[1] else replace(table, names=None)
 
-# %% ../../nbs/library/files/70_reading.ipynb #1d24a5f6
+# %% ../../nbs/library/files/70_reading.ipynb #f86a356d
 @dataclass(frozen=True)
 class _Layout:
     "The options of `read_responses` that say where the answers are."
@@ -141,6 +141,13 @@ class _Layout:
     wave: str | int | None
     blank_rows: str | None
     decimal: str | None
+
+
+def _words(given: Any) -> set[str]:
+    "The name keys of all the answers in an option's value."
+    parts = given.values() if isinstance(given, Mapping) else as_list(given)
+    nested = isinstance(given, Iterable) and not isinstance(given, str)
+    return {word for part in parts for word in _words(part)} if nested else set(map(name_key, parts))
 
 
 def _arrange(
@@ -201,12 +208,13 @@ def _arrange(
         certain,
         about,
         roles,
+        _words([scoring.levels, scoring.positive, *(rule.levels for rule in rules)]),
     )
     if scoring.recodes and guessed_header and export is None:
         _check_header(answers)
     return answers
 
-# %% ../../nbs/library/files/70_reading.ipynb #afcab99f
+# %% ../../nbs/library/files/70_reading.ipynb #f8a634fd
 class Reading:
     "A file's cells under the `options` of `read_responses`, and the steps from there to the responses."
 
@@ -392,7 +400,7 @@ def read_responses(
     responses, weights, _ = read_described(**locals(), about=None)
     return responses if weights is None else (responses, weights)
 
-# %% ../../nbs/library/files/70_reading.ipynb #f27a5e6a
+# %% ../../nbs/library/files/70_reading.ipynb #25833c72
 def _q_of_a_log(table: Table) -> pd.DataFrame | None:
     "The Q-matrix in `table`, if that is a log of scored answers which names their skills."
     if not table.names or not is_log(head := table.rows(slice(50)).to_frame(), only=False):

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['ROW_NAMES', 'guess_id', 'is_name', 'is_numbered', 'is_background', 'other_columns', 'likely_items']
 
-# %% ../../nbs/library/files/35_roles.ipynb #5bfa3b74
+# %% ../../nbs/library/files/35_roles.ipynb #3834216a
 import re
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def guess_id(table: Table, columns: list[int], keyed: bool, repeated: bool) -> t
     parts = [j for pattern in _PARTS_OF_NAME for j in titled(pattern)[:1]]
     return found[:1] or parts or list(filter(like_ids, first)), row_names
 
-# %% ../../nbs/library/files/35_roles.ipynb #db38b3ce
+# %% ../../nbs/library/files/35_roles.ipynb #371d57e1
 _TOTAL = re.compile(
     r"(.*[ _.-])?(total|tot|sum|sumscore|percent(age)?|pct|score|mean|average|avg)([ _.(/-].*)?|.*%.?"
     r"|(raw|final|overall|test|quiz)?[ _.]?(score|grade|marks?|points|result)([ _]?[(/].*)?|(n|no\.?"
@@ -129,8 +130,26 @@ def is_background(title: str) -> bool:
     return bool(_BACKGROUND.fullmatch(name_key(title)))
 
 
+def _scales(head: Table, columns: list[int], words: Collection[str] | None) -> tuple[set[int], set[int]]:
+    """A survey's `columns` that are on a scale, and those that are not. `words` belong to a scale.
+
+    If `words` is None, each question may have options of its own.
+    """
+    kinds = {j: _kind(head, j) for j in columns}
+    given = {j: set(map(name_key, head.column(j)[1])) - MISSING_WORDS for j in columns}
+    uses = Counter(text for texts in given.values() for text in texts)
+    closed = {j for j in columns if kinds[j] in ("number", "letter")}
+    if words is None:
+        return closed, {j for j in columns if kinds[j] is None}
+    for j, texts in given.items():
+        shared = sum(uses[text] > 1 and parse_number(text) is None for text in texts)
+        if texts & {*words} or texts and texts <= BINARY_WORDS.keys() or 2 * shared > len(texts):
+            closed.add(j)
+    return closed, set(columns) - closed
+
+
 def other_columns(
-    table: Table, columns: list[int], survey: bool
+    table: Table, columns: list[int], survey: bool, words: Collection[str] | None = None
 ) -> tuple[dict[int, tuple[str, str]], list[int]]:
     "The `columns` that are no items, with role and reason; and those in doubt. A `survey` has open ones."
     head, names = table.rows(slice(1000)), column_names(table)
@@ -148,11 +167,7 @@ def other_columns(
     values = numbers_in(head, columns)
     sums, top = _sums(values, usual), np.nan_to_num(values[:, usual]).max()
     answers = set(table.texts[np.unique(head.cells[:, np.array(columns)[usual]])])
-    closed = (
-        {place for place, j in enumerate(columns) if _kind(head, j) in ("number", "letter")}
-        if survey
-        else set()
-    )
+    closed, unscaled = _scales(head, columns, words) if survey else (set(), set())
     numbered = np.array([bool(re.search(r"\d", names[j])) for j in columns])
     doubtful = []
     for place, j in enumerate(columns):
@@ -163,8 +178,8 @@ def other_columns(
         foreign = bool(texts) and 2 * sum(t in answers or is_binary_answer(t) for t in texts) < len(texts)
         reason = "a total" if _TOTAL.fullmatch(title) else "bookkeeping"
         if usual[place]:
-            reason = "an open question among closed ones"
-            sure = bool(closed) and place not in closed and _kind(head, j) is None and bool(texts)
+            reason = "its answers are on none of the survey's scales"
+            sure = bool(closed) and j in unscaled and bool(texts)
         elif _TOTAL.fullmatch(title):
             sure = bool(sums[place] or np.nan_to_num(values[:, place]).max() > max(top, 1) or foreign)
         elif is_name(title) or _BOOKKEEPING.fullmatch(title):

@@ -19,7 +19,7 @@ import pandas as pd
 
 from .bytes import MAX_FILE_CELLS, MAX_FILE_COLUMNS, check_cells
 
-# %% ../../nbs/library/files/20_tables.ipynb #d31223e0
+# %% ../../nbs/library/files/20_tables.ipynb #4e1d3005
 def cell_text(value: object) -> str:
     "The text of a cell, trimmed; empty if the cell has no value."
     if isinstance(value, str):
@@ -40,7 +40,8 @@ MISSING_WORDS = frozenset(
 )
 _PAIRS = (
     "false/true f/t no/yes n/y incorrect/correct wrong/right fail/pass falsch/wahr falsch/richtig nein/ja "
-    "faux/vrai non/oui falso/verdadero falso/verdadeiro falso/vero onwaar/waar"
+    "faux/vrai non/oui falso/verdadero falso/verdadeiro falso/vero onwaar/waar "
+    "não/sim no/sí no/sì nee/ja nej/ja nie/tak нет/да неверно/верно incorrecto/correcto"
 )
 BINARY_WORDS = {word: float(code) for pair in _PAIRS.split() for code, word in enumerate(pair.split("/"))}
 

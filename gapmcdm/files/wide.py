@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['from_wide']
 
-# %% ../../nbs/library/files/42_wide.ipynb #e52ea3b1
+# %% ../../nbs/library/files/42_wide.ipynb #54fc3e38
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +45,7 @@ from .role_table import ROW_ROLES, Roles
 from .roles import guess_id, is_background, is_name, other_columns
 from .tables import Table
 
-# %% ../../nbs/library/files/42_wide.ipynb #7649f8c7
+# %% ../../nbs/library/files/42_wide.ipynb #1392150e
 def _questions(export: Export, items: Listed, drop: Listed) -> list[Question]:
     "The questions that the options leave. One that is chosen by its column's title keeps that title."
     names, known = column_names(export.table), {question.column: question for question in export.questions}
@@ -80,7 +80,7 @@ def _export_ids(export: Export, roles: Roles) -> list[int]:
         free -= (
             set() if export.survey else {j for q in export.questions for j in (q.column, *q.parts.values())}
         )
-        return guess_id(table, sorted(free), keyed=True, repeated=True)[0]
+        return guess_id(table, sorted(free), keyed=True, repeated=export.platform != "Canvas")[0]
     with collecting():  # its warnings come again when the ids are known
         columns = [question.column for question in export.questions]
         margins = find_margins(table, export.ids[0], columns, False, roles.told_rows)
@@ -115,8 +115,10 @@ def _ids_and_questions(
     ids, row_names = guess_id(table, candidates, keyed, repeated)
     return ids, [Question(names[j], j) for j in select_columns(names, set(free) - {*row_names}, items, None)]
 
-# %% ../../nbs/library/files/42_wide.ipynb #302356d6
-def _prepare(export: Export, roles: Roles, ids: list[int] | None, keyed: bool) -> tuple[Export, list[int]]:
+# %% ../../nbs/library/files/42_wide.ipynb #e49bf908
+def _prepare(
+    export: Export, roles: Roles, ids: list[int] | None, keyed: bool, like: Coding
+) -> tuple[Export, list[int]]:
     "`export` with a row for each attempt and a column for each item; and its ids, unless they are given."
     roles.platform, names = export.platform, roles.names
     skipped = {line: row for line, row in export.skipped.items() if line not in roles.told_rows}
@@ -138,7 +140,9 @@ def _prepare(export: Export, roles: Roles, ids: list[int] | None, keyed: bool) -
         roles.give(export.stacked, "question")
         roles.give([export.ticks], "choice", "whether the option was chosen")
         export = unstack(replace(export, table=without_spacers(export.table, True, None)), ids)
-    table, items = tidy(export.table, export.questions, keyed)
+    mixed = any(rule.right for rule in like.rules.values())  # a model may take some items by their marks
+    by_marks = {name for name, rule in like.rules.items() if mixed and rule.full and not rule.right}
+    table, items = tidy(export.table, export.questions, keyed, by_marks)
     if table.cells.shape[1] == len(names):
         unused = [j for q in questions for j in (q.column, *q.parts.values())]
         roles.give(unused, "other", "the answers are scored instead" if keyed else "it carries no marks")
@@ -273,7 +277,7 @@ def _one_row_each(
         )
     return _merge_rows(table, person, questions, repeats, quiz), person, people
 
-# %% ../../nbs/library/files/42_wide.ipynb #ea2c98cd
+# %% ../../nbs/library/files/42_wide.ipynb #14507f69
 def _sort_out(
     table: Table,
     ids: list[int],
@@ -282,6 +286,7 @@ def _sort_out(
     items: Listed,
     sure: set[str],
     roles: Roles,
+    words: Collection[str] | None,
 ) -> tuple[Table, list[Question], Margins, list[int], list[int]]:
     "The rows of people, the items, and the margins; then the columns that are no items, and those in doubt."
     keys = [name_key(name) for name in column_names(table)]
@@ -290,7 +295,7 @@ def _sort_out(
     roles.rows |= margins.rows
     table = table if margins.people.all() else table.rows(margins.people)
     plain = [q.column for q in questions if not q.marked and (export is None or export.survey or items)]
-    evident, doubtful = other_columns(table, plain, export is not None and items is None)
+    evident, doubtful = other_columns(table, plain, export is not None and items is None, words)
     evident = {j: found for j, found in sorted(evident.items()) if keys[j] not in sure}
     questions = [question for question in questions if question.column not in evident]
     doubtful = [j for j in doubtful if keys[j] not in sure]
@@ -303,7 +308,7 @@ def _sort_out(
         roles.give([j], role, reason)
     return table, questions, margins, list(evident), doubtful
 
-# %% ../../nbs/library/files/42_wide.ipynb #0816b6e4
+# %% ../../nbs/library/files/42_wide.ipynb #6c89cc82
 def from_wide(
     table: Table,
     id: Listed | bool,
@@ -319,6 +324,7 @@ def from_wide(
     certain: Iterable[object] = (),  # names that other options show to be items
     about: Sequence[int] = (),  # columns that describe the people
     roles: Roles | None = None,  # those that the user gave. It receives the others.
+    words: Collection[str] = (),  # name keys of the answers that other options expect
 ) -> Answers:
     "The answers in a table with one row for each person. The options are those of `read_responses`."
     roles, repeats, like = roles or Roles(table), repeats or Repeats(), like or Coding({})
@@ -348,7 +354,7 @@ def from_wide(
         roles.give(range(len(names)), "other", "not among the items that were asked for")
         check_named(names, [q.column for q in questions if q.column not in {*taken, *ids}])
     else:
-        export, ids = _prepare(export, roles, ids, keyed)
+        export, ids = _prepare(export, roles, ids, keyed, like)
         table, questions = export.table, _questions(export, items, drop)
         found = {name_key(q.name) for q in questions}
         added = [j for j, name in enumerate(names) if name_key(name) in known - found and j not in roles.told]
@@ -364,7 +370,7 @@ def from_wide(
 
     table = without_spacers(table, bool(ids) or weight is not None or export is not None, blank_rows)
     table, questions, margins, evident, doubtful = _sort_out(
-        table, ids, questions, export, items, sure, roles
+        table, ids, questions, export, items, sure, roles, None if keyed else words
     )
     if export is None and any(roles.having(role) for role in ("mark", *PARTS)):
         table, questions = tidy(table, questions, keyed)
@@ -401,5 +407,7 @@ def from_wide(
         {q.column: q.parts for q in questions if q.parts},
     )
     unused = [j for j in spare if roles.columns[j][0] in ("other", "group", "time")] if export else evident
+    unused = list(dict.fromkeys([*evident, *unused]))  # first those that could have been items
+    unused = [j for j in unused if j < len(names)]
     report_left_out(roles, len(labels), len(kept), [names[j] for j in unused if j not in about and names[j]])
     return _split_strings(answers) if len(table.cells) else answers
