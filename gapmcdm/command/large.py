@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PEOPLE_FLAGS', 'other_flags', 'about_columns', 'about_values', 'log_flags', 'about_log', 'log_of']
 
-# %% ../../nbs/library/command/48_large.ipynb #426bcd49
+# %% ../../nbs/library/command/48_large.ipynb #5fb5dc4e
 import argparse
 import inspect
 import os
@@ -27,9 +27,11 @@ from ..files.logs import columns_by_person, first_rows, looks_like_a_log, read_l
 from ..files.partitions import named_columns
 from ..files.reading import read_responses
 from ..files.rescoring import log_options
+from ..files.role_table import as_overrides
 
-# %% ../../nbs/library/command/48_large.ipynb #6ace5945
+# %% ../../nbs/library/command/48_large.ipynb #73e84783
 _LARGE_FILE = 10_000_000
+_TEXT_FILES = "", ".csv", ".tsv", ".txt", ".dat", ".gz", ".zip", ".bz2", ".xz"
 _OF_TEXT = "delimiter", "encoding", "header", "sheet"
 _PLAIN = "long", "order", "repeats", "cut", "missing", "ordinal", "delimiter", "encoding"
 PEOPLE_FLAGS = ("weight", *ABOUT)
@@ -90,7 +92,7 @@ def about_log(options: argparse.Namespace, log: Log) -> dict[str, Any]:
     table = columns_by_person(path, log.people, named_columns(about), **flags)
     return about_values(options, described(table, about)[1])
 
-# %% ../../nbs/library/command/48_large.ipynb #c7e966f7
+# %% ../../nbs/library/command/48_large.ipynb #472e8e24
 def log_of(
     options: argparse.Namespace,
     q: pd.DataFrame | None,
@@ -102,7 +104,8 @@ def log_of(
     flags, path = log_flags(options), options.responses
     others, text = other_flags(options, [*flags, *allowed]), {name: flags.get(name) for name in _OF_TEXT}
     whole = os.path.isdir(path) and (flags.get("long") or looks_like_a_log(path))
-    published = (
+    plain = os.path.isfile(path) and os.path.splitext(path)[1].lower() in _TEXT_FILES
+    published = plain and (
         not others and not flags.keys() & {"long", "repeats"} and looks_like_a_log(path, only=True, **text)
     )
     if whole or flags.get("skills") or published:
@@ -127,6 +130,10 @@ def log_of(
         if options.log or beyond:
             raise
         return None  # the full reading knows more kinds of answer, and says what is wrong
+    for name, role in as_overrides(flags.get("roles")).items():  # these are read with the people's columns
+        if role in ("weight", "group") and getattr(options, role, None) is None:
+            setattr(options, role, str(name).removeprefix("column "))
+    log = log[0] if isinstance(log, tuple) else log
     order = f", in the order of {'its rows' if log.order in ('', 'rows') else repr(log.order)}" * log.ordered
     warn(f"The file was read as a log of {log.n_answers:,} answers{order}.", ReadingNote)
     return log

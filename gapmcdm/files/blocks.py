@@ -22,7 +22,7 @@ from ..data.names import name_key
 from .columns import column_names, form_of, numbers_in
 from .tables import MISSING_WORDS, Table, parse_number
 
-# %% ../../nbs/library/files/33_blocks.ipynb #ad638e39
+# %% ../../nbs/library/files/33_blocks.ipynb #bdb97123
 @dataclass(frozen=True)
 class Question:
     name: str
@@ -47,7 +47,8 @@ class Sheet:
     "The titles and the first rows of a table, from which its structure is judged."
 
     def __init__(self, table: Table) -> None:
-        self.head, self.names = table.rows(slice(300)), column_names(table)
+        head = table.rows(slice(300))
+        self.head, self.names = head.rows(head.cells.any(axis=1)), column_names(table)
         self.form: Callable[[int], str] = cache(lambda j: form_of(self.head, j))
 
     def cells(self, j: int) -> np.ndarray:
@@ -84,7 +85,7 @@ def _worded(text: str, number: object, column: int, full: float | None, **parts:
     text = plain_text(text)
     return Question(text or f"Q{number or column}", column, True, full, text, parts, str(number))
 
-# %% ../../nbs/library/files/33_blocks.ipynb #7f7c0d1c
+# %% ../../nbs/library/files/33_blocks.ipynb #9b48b563
 def _titled_marks(sheet: Sheet, pattern: str) -> list[Question]:
     found = {j: match for j, name in enumerate(sheet.names) if (match := fits(pattern, name))}
     return [Question(match[1], j, True, parse_number(match[2])) for j, match in found.items()]
@@ -97,7 +98,9 @@ def _moodle_answers(sheet: Sheet) -> list[Question]:
     dated = sum(sheet.form(j) == "date" for j in range(min(first[0], 20))) > 1
     before = sheet.names[first[0] - 1]
     english = sheet.titled(r"response 1") and (dated or sheet.titled(MOODLE_TOTAL))
-    if not (english or fits(MOODLE_TOTAL, before) and (dated or first[0] > 3)):
+    if not (
+        english or fits(MOODLE_TOTAL, before) and (dated or "email" in map(sheet.form, range(first[0])[:20]))
+    ):
         return []
     roles = {1: ["choice"], 2: ["wording", "choice"], 3: ["wording", "choice", "key"]}[len(first)]
     if len(first) == 2:  # only an answer can equal the key, and it varies more than the question does
@@ -162,7 +165,7 @@ def microsoft(sheet: Sheet) -> list[Question]:
     beside = {j: {"choice": j - 1} if names[j - 1][:20] == texts[j][:20] else {} for j in marks}
     return [_worded(texts[j], "", j, None, **beside[j]) for j in marks]
 
-# %% ../../nbs/library/files/33_blocks.ipynb #924342a9
+# %% ../../nbs/library/files/33_blocks.ipynb #c4013658
 _TYPES = (
     "choice|true-false|multi-answer|rich-fill-blank|essay|numeric|formula|matching|ordering|categorization"
     "|hot-spot|file-upload"
@@ -200,10 +203,10 @@ def blackboard(sheet: Sheet) -> list[Question]:
         within = np.mean(np.fmax(auto, manual) > full) < 0.1 and sheet.is_numeric(j + 5)
         apart = np.mean(np.isnan(auto) != np.isnan(manual)) > 0.9 and len(set(sheet.cells(j + 1))) < len(full)
         numbers = {re.sub(r"\D", "", name) for name in names[j : j + 6]}
-        if titled or within and len(numbers) == 1 and (echo or apart and numbers != {""}):
+        if len(numbers) == 1 and (titled or within and (echo or apart and numbers != {""})):
             parts = {"wording": j + 1, "choice": j + 2, "full": j + 3, "manual": j + 5}
             questions.append(Question("", j + 4, True, parts=parts))
-    return questions
+    return questions * (len(questions) >= len(sheet.titled(r"auto score( \d+)?")))  # all of them or none
 
 
 def zipgrade(sheet: Sheet) -> list[Question]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NO_SKILL', 'LogColumns', 'is_datashop', 'is_log', 'log_columns', 'one_row_each', 'q_of_log']
 
-# %% ../../nbs/library/files/68_log_columns.ipynb #fb09f94c
+# %% ../../nbs/library/files/68_log_columns.ipynb #e3e751e0
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from ..data.log import MAX_LOG_ATTRIBUTES
 from ..data.names import SKILL_TITLE, ReadingNote, list_names, name_key
 from ..data.notes import warn
 from ..data.qmatrix import q_of_pairs
-from .columns import find_column, find_columns
+from .columns import find_column, find_columns, warn_of_twins
 from .long import long_titles
 from .messages import option
 from .repeats import time_column
@@ -179,7 +179,7 @@ def log_columns(part: pd.DataFrame, options: Mapping[str, Any]) -> LogColumns:
         roles.give(columns, role)
     return LogColumns(roles, places, main[1:-1], bool(remembered) or sequence, remembered, bool(ids))
 
-# %% ../../nbs/library/files/68_log_columns.ipynb #d1559bd9
+# %% ../../nbs/library/files/68_log_columns.ipynb #351fc9a5
 def one_row_each(
     person: np.ndarray,
     item: np.ndarray,
@@ -252,4 +252,5 @@ def q_of_log(
             ReadingNote,
         )
     labels = pd.Index(found[np.unique(same, return_index=True)[1]])
+    warn_of_twins(labels, "skills")
     return q_of_pairs(np.append([j for j, _ in pairs], bare).astype(int), same[codes], items, labels)

@@ -33,14 +33,15 @@ from .parquet import parquet_files
 from .partitions import is_dask, is_partitioned
 from .text import find_delimiter, find_encoding
 
-# %% ../../nbs/library/files/73_log_files.ipynb #6fcf7c4a
+# %% ../../nbs/library/files/73_log_files.ipynb #86007189
 def _fields(line: str) -> list[str]:
-    return re.split(r"\s*[,\t ]\s*", line.strip().rstrip(",\t"))
+    text = line.replace('"', "").strip().rstrip(",;\t")
+    return re.split(r"\s*[,;\t ]\s*", text) if text else []
 
 
 def _sequence_layout(lines: list[str]) -> tuple[int, dict[str, int]] | None:
     "The number of lines for each learner, and which of them holds what; None if these are no sequences."
-    rows = [_fields(line) for line in lines if line.strip()]
+    rows = list(filter(None, map(_fields, lines)))
     for period in range(3, 8):
         records = [rows[k : k + period] for k in range(0, len(rows) - period + 1, period)]
         heads = rows[::period]
@@ -67,7 +68,7 @@ def _sequence_layout(lines: list[str]) -> tuple[int, dict[str, int]] | None:
 def _sequences(
     lines: Iterable[str], period: int, places: dict[str, int], size: int
 ) -> Iterator[pd.DataFrame]:
-    numbered = ((n, _fields(line)) for n, line in enumerate(lines, 1) if line.strip())
+    numbered = ((n, row) for n, row in enumerate(map(_fields, lines), 1) if row)
     columns, counted = {name: list[str]() for name in ("person", *places)}, None
     for count in itertools.count(1):
         record = list(itertools.islice(numbered, period))
@@ -92,7 +93,7 @@ def _sequences(
         for name, k in places.items():
             columns[name] += record[k][1]
 
-# %% ../../nbs/library/files/73_log_files.ipynb #9b8f229a
+# %% ../../nbs/library/files/73_log_files.ipynb #1a2ef5f0
 _ROWS = 500_000
 
 
@@ -112,7 +113,7 @@ def _open(path: Path, stack: ExitStack) -> IO[bytes]:
 
 
 def _shows_a_log(titles: list[str]) -> bool:
-    return all(long_titles(titles, None))
+    return "Anon Student Id" in titles or all(long_titles(titles, None))
 
 
 def _in_columns(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['first_rows', 'looks_like_a_log', 'read_log', 'columns_by_person']
 
-# %% ../../nbs/library/files/74_logs.ipynb #8c3aae56
+# %% ../../nbs/library/files/74_logs.ipynb #71284518
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import closing
@@ -19,7 +19,7 @@ import pandas as pd
 from ..data.coding import Coding, Rule
 from ..data.log import Log, check_log_size
 from ..data.names import ReadingNote, list_names, name_key, name_keys
-from ..data.notes import warn
+from ..data.notes import collecting, warn
 from .advice import Column
 from .columns import Listed, as_list, select_columns, warn_of_twins
 from .keys import Key
@@ -35,9 +35,9 @@ from .scoring import apply_rules
 from .tables import BINARY_WORDS, MISSING_WORDS, Table, cell_text, parse_number
 from .times import in_seconds, read_times, readings
 
-# %% ../../nbs/library/files/74_logs.ipynb #6fd58c55
+# %% ../../nbs/library/files/74_logs.ipynb #2f3b3275
 def _tidy(label: Hashable) -> Hashable:
-    return unicodedata.normalize("NFC", label.strip()) if isinstance(label, str) else label
+    return unicodedata.normalize("NFC", label.replace("\0", "").strip()) if isinstance(label, str) else label
 
 
 class _Labels:
@@ -169,7 +169,7 @@ class _Clock:
         warn(f"{fault} Repeats were taken in the order of the rows.")
         return None
 
-# %% ../../nbs/library/files/74_logs.ipynb #fe1a291c
+# %% ../../nbs/library/files/74_logs.ipynb #6c9caea5
 def _of_file(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: options.get(name) for name in ("delimiter", "encoding", "header", "sheet")}
 
@@ -185,7 +185,8 @@ def first_rows(source: Source, **options: Any) -> pd.DataFrame:
 def looks_like_a_log(source: Source, only: bool = False, **options: Any) -> bool:
     "Whether `source` shows a person, an item and a response; with `only`, in a form that no table has."
     try:
-        return is_log(first_rows(source, **options), only)
+        with collecting():  # its warnings come again with the reading
+            return is_log(first_rows(source, **options), only)
     except (ValueError, OSError, ImportError):
         return False
 
@@ -231,7 +232,7 @@ class _Rows:
         table = Table(codes[:, None] + 1, texts, self.row + 2, (title,))
         return pd.Series(person_weights(table, 0, decimal, person, people), people, name=title)
 
-# %% ../../nbs/library/files/74_logs.ipynb #65e29616
+# %% ../../nbs/library/files/74_logs.ipynb #3b14aed1
 def _scored(
     rows: _Rows, item: np.ndarray, items: pd.Index, kept: np.ndarray, options: Mapping[str, Any]
 ) -> tuple[np.ndarray, dict[str, Any]]:
@@ -283,13 +284,13 @@ def _as_log(rows: _Rows, options: Mapping[str, Any]) -> Log:
         rows.layout,
     )
     warn_of_twins(people if people.inferred_type == "string" else [], "people")
+    for label in [text for text in (*people, *items) if isinstance(text, str) and "\\x" in text][:1]:
+        warn(f"{label!r} has bytes that are not UTF-8. To spell it rightly, name the {option('encoding')}.")
     kept, response, q = item >= 0, np.full(len(item), -1, np.int8), None
     response[kept], scoring = _scored(rows, item[kept], items, kept, options)
     if "skill" in rows.columns:
         q = q_of_log(item, items, rows.columns["skill"], rows.columns.get("skill name"), layout)
-        kept &= one_row_each(
-            person, item, rows.columns["response"][0], rows.columns["skill"][0], rows.event, layout
-        )
+        kept &= one_row_each(person, item, response, rows.columns["skill"][0], rows.event, layout)
     if n_missing := np.sum(kept & (response < 0)):
         warn(
             f"{n_missing:,} of the {len(kept):,} rows have no response, and count as not answered.",

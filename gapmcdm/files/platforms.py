@@ -17,7 +17,7 @@ from .blocks import MOODLE_TOTAL, NUMBER, SHAPES, Question, Sheet, fits, plain_t
 from .columns import numbers_in
 from .tables import Table
 
-# %% ../../nbs/library/files/34_platforms.ipynb #3bedd82a
+# %% ../../nbs/library/files/34_platforms.ipynb #3e7457c0
 @dataclass(frozen=True, eq=False)
 class Export:
     "A recognised export, and the parts of its table."
@@ -31,6 +31,7 @@ class Export:
     version: int | None = None
     skipped: dict[int, tuple[str, str]] = field(default_factory=dict)  # line -> role and reason
     survey: bool = False  # whether the questions may include open ones
+    graded: bool = False  # whether there is a total, so that answers without their marks need a key
     stacked: tuple[int, ...] = ()  # if a row is one answer, the columns that give its place in the quiz
     attempt: int | None = None  # the number of the attempt, in such a table
     ticks: int | None = None  # if a row is one option, the column that says whether it was chosen
@@ -40,7 +41,7 @@ VERSION_TITLE = (
     r"((key|test|exam|quiz|form)[ _.]?)?(versi[oó]ne?|versão|variante?|fassung)|(test|exam)[ _]?form"
 )
 _IDS = (
-    "id number|sid|student ?id|zipgrade ?id|org ?defined ?id",
+    "id number|sid|student ?id|zip ?grade ?id|org ?defined ?id",
     "id",
     "sis_id|customid|external ?(ref|id)",
     "@",  # a column of e-mail addresses
@@ -68,7 +69,7 @@ def _time(sheet: Sheet, free: list[int]) -> int | None:
     attempts = [j for j in free if fits("attempt( #)?", sheet.names[j])]
     return next((j for j in dates + attempts if len(set(sheet.cells(j))) > 1), None)
 
-# %% ../../nbs/library/files/34_platforms.ipynb #65dfaffc
+# %% ../../nbs/library/files/34_platforms.ipynb #6147e8ab
 def _version(sheet: Sheet, questions: list[Question], free: list[int]) -> int | None:
     titled = [j for j in free if fits(VERSION_TITLE, sheet.names[j])]
     keys = [q.parts["key"] for q in questions if "key" in q.parts and "wording" not in q.parts]
@@ -98,7 +99,9 @@ def _quiz(platform: str, sheet: Sheet, table: Table, questions: list[Question]) 
         last = np.logical_and.accumulate(~table.cells[::-1, 1:total].any(axis=1))[::-1]
         for i in np.flatnonzero(last & (table.cells[:, 0] > 0)) if total > 2 and not last.all() else ():
             skipped[int(table.lines[i])] = "summary", f"{table.texts[table.cells[i, 0]]!r}, a summary"
-    export = Export(platform, table, questions, ids, _time(sheet, free), skipped=skipped)
+    export = Export(
+        platform, table, questions, ids, _time(sheet, free), skipped=skipped, graded=platform == "Moodle"
+    )
     if "manual" in questions[0].parts and len(questions) == 1 and not re.search(r"\d", sheet.names[start]):
         return replace(export, stacked=(start - 1,))
     return replace(export, version=_version(sheet, questions, free) if platform == "ZipGrade" else None)
@@ -126,7 +129,7 @@ def _d2l(sheet: Sheet, table: Table) -> Export | None:
     places = tuple(at[title] for title in ("section #", "q #") if title in at)
     return replace(export, stacked=places, attempt=attempt, ticks=at["answer match"])
 
-# %% ../../nbs/library/files/34_platforms.ipynb #3b905924
+# %% ../../nbs/library/files/34_platforms.ipynb #39f681b4
 _QUALTRICS = (
     r"(start|end|recorded) ?date|status|ip ?address|progress|duration.*|finished|response ?(id|set|type)"
     r"|recipient.*|external.*reference|location.*|distribution ?channel|user ?language|q_\D.*|sc\d+(_\d)?"
@@ -155,18 +158,18 @@ def _qualtrics(sheet: Sheet, table: Table) -> Export | None:
     first = top[0, ids[0]] if ids else ""
     labelled = fits("response ?id", first) or shaped and first and not fits(r"R_\w+", first)
     headers = sheet.head.texts[sheet.head.cells[: imports[0] + 1 if imports else int(bool(labelled))]]
-    legacy = sheet.names[:10] == [f"V{n}" for n in range(1, 11)]
+    legacy = len(sheet.titled("v([1-9]|10)")) == 10
     own = [
         j
         for j, name in enumerate(sheet.names)
         if any(fits(_QUALTRICS, text) for text in (name, *(t for t in headers[:, j] if t.startswith("{"))))
-        or j < (10 if legacy else ids[0] + 1 if ids and sheet.form(0) == "date" else 0)
+        or (fits("v([1-9]|10)", name) if legacy else ids and j < ids[0] and sheet.form(0) == "date")
     ]
     export = _survey("Qualtrics", sheet, table, sorted({*own, *ids}), [ids] * bool(ids))
-    skipped = dict.fromkeys(map(int, table.lines[: len(headers)]), ("header", ""))
+    skipped = dict.fromkeys(map(int, sheet.head.lines[: len(headers)]), ("header", ""))
     tests = {"status": "survey (preview|test)|spam|1|2|8", "distribution ?channel": "preview|test"}
     for title, cell in tests.items():
-        for j in [6] if legacy and title == "status" else sheet.titled(title)[:1]:
+        for j in sheet.titled("v7" if legacy and title == "status" else title)[:1]:
             codes, texts = table.column(j)
             lines = table.lines[np.array([bool(fits(cell, text)) for text in texts])[codes]]
             skipped |= dict.fromkeys(map(int, lines), ("other", "a preview, a test or spam"))
@@ -193,10 +196,10 @@ def _surveymonkey(sheet: Sheet, table: Table) -> Export | None:
     named = replace(table, names=(*sheet.names[: len(own)], *(q.name for q in questions)))
     export = replace(export, table=named)
     return replace(
-        export, questions=questions, skipped={int(table.lines[0]): ("header", "")} if below else {}
+        export, questions=questions, skipped={int(sheet.head.lines[0]): ("header", "")} if below else {}
     )
 
-# %% ../../nbs/library/files/34_platforms.ipynb #e0bea5ba
+# %% ../../nbs/library/files/34_platforms.ipynb #6529ae17
 def _forms(sheet: Sheet, table: Table) -> Export | None:
     names, lead = sheet.names, range(min(len(sheet.names), 9))
     counted = len(names) > 5 and sheet.holds(0, r"\d+") and sheet.form(1) == sheet.form(2) == "date"
@@ -219,7 +222,8 @@ def _forms(sheet: Sheet, table: Table) -> Export | None:
         return None
     own = {*sheet.titled("timestamp"), *totals, *titled, *(j for j in lead[:4] if sheet.form(j) == "email")}
     own |= {0} if sheet.form(0) == "date" else set()
-    return _survey("Google Forms", sheet, table, sorted(own), _ids(sheet, sorted(own), ("username", "@")))
+    export = _survey("Google Forms", sheet, table, sorted(own), _ids(sheet, sorted(own), ("username", "@")))
+    return replace(export, graded=any(not sheet.holds(j, r".* / 0") for j in totals))
 
 
 def _redcap(sheet: Sheet, table: Table) -> Export | None:
@@ -258,7 +262,7 @@ def distinct_names(questions: list[Question]) -> list[Question]:
 
 def recognise(table: Table) -> Export | None:
     "The export that `table` is, if any."
-    if not table.names or not len(table.cells):
+    if not table.names or not table.cells[:300].any():
         return None
     sheet = Sheet(table)
     if export := _d2l(sheet, table):

@@ -126,7 +126,7 @@ def _as_given(table: Table, source: Source) -> Table:
         return table
     return table if table.levels or table.cells.shape[1] > source.shape[1] else replace(table, names=None)
 
-# %% ../../nbs/library/files/70_reading.ipynb #f86a356d
+# %% ../../nbs/library/files/70_reading.ipynb #70182c6a
 @dataclass(frozen=True)
 class _Layout:
     "The options of `read_responses` that say where the answers are."
@@ -164,6 +164,8 @@ def _arrange(
         raise ValueError(
             "This is a DataShop log, whose items are steps of problems. Use `read_log` (`--log`)."
         )
+    if layout.order == "rows" and "rows" not in roles.names:
+        layout = replace(layout, order=False)
     names, id, items, drop, decimal = (
         column_names(table),
         layout.id,

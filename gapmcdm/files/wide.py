@@ -115,7 +115,7 @@ def _ids_and_questions(
     ids, row_names = guess_id(table, candidates, keyed, repeated)
     return ids, [Question(names[j], j) for j in select_columns(names, set(free) - {*row_names}, items, None)]
 
-# %% ../../nbs/library/files/42_wide.ipynb #e49bf908
+# %% ../../nbs/library/files/42_wide.ipynb #c0407f2e
 def _prepare(
     export: Export, roles: Roles, ids: list[int] | None, keyed: bool, like: Coding
 ) -> tuple[Export, list[int]]:
@@ -146,7 +146,12 @@ def _prepare(
     if table.cells.shape[1] == len(names):
         unused = [j for q in questions for j in (q.column, *q.parts.values())]
         roles.give(unused, "other", "the answers are scored instead" if keyed else "it carries no marks")
-    survey = export.survey or not keyed and all(not q.marked and "key" not in q.parts for q in items)
+    unscored = not keyed and all(not q.marked and not keys_in(table, q) for q in items)
+    if unscored and export.graded:
+        warn(
+            f"This export has the answers, but neither their marks nor the right ones. Give {option('key')}."
+        )
+    survey = export.survey or unscored and not export.graded
     return replace(export, table=table, questions=items, survey=survey), ids
 
 
@@ -308,7 +313,7 @@ def _sort_out(
         roles.give([j], role, reason)
     return table, questions, margins, list(evident), doubtful
 
-# %% ../../nbs/library/files/42_wide.ipynb #6c89cc82
+# %% ../../nbs/library/files/42_wide.ipynb #11d81c2a
 def from_wide(
     table: Table,
     id: Listed | bool,
@@ -370,7 +375,14 @@ def from_wide(
 
     table = without_spacers(table, bool(ids) or weight is not None or export is not None, blank_rows)
     table, questions, margins, evident, doubtful = _sort_out(
-        table, ids, questions, export, items, sure, roles, None if keyed else words
+        table,
+        ids,
+        questions,
+        export,
+        items,
+        sure,
+        roles,
+        None if keyed or export and export.graded else words,
     )
     if export is None and any(roles.having(role) for role in ("mark", *PARTS)):
         table, questions = tidy(table, questions, keyed)
