@@ -19,7 +19,7 @@ from pathlib import Path
 from .command.flags import add_fitting, add_people, add_reading
 from .command.wording import as_flags
 
-# %% ../nbs/library/40_cli.ipynb #eb7f6308
+# %% ../nbs/library/40_cli.ipynb #8b4cc4cc
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "gapmcdm", description="Estimate how far people have mastered skills.", allow_abbrev=False
@@ -48,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     for command in score, profiles:
         command.add_argument("saved", metavar="MODEL", help="a model.json")
         command.add_argument("--as-is", action="store_true", help="do not repeat the scoring of the fit")
+        command.add_argument("--right-or-wrong", action="store_true", help="ignore which wrong option it was")
     score.add_argument(
         "--out",
         type=Path,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/library/command/70_commands.ipynb #eaa7c406
+# %% ../../nbs/library/command/70_commands.ipynb #72e86fc6
 import argparse
 import os
 from collections.abc import Sequence
@@ -63,6 +63,7 @@ from ..estimators.cdm import CDM
 from ..estimators.gapm import GaPMCDM
 from ..estimators.pmcdm import PMCDM
 from ..estimators.protocol import has_groups, is_bank, uses_engine
+from ..estimators.samples import marks_only
 from ..estimators.storage import load
 from ..files.columns import find_columns
 from ..files.inspecting import read_roles
@@ -72,7 +73,7 @@ from ..files.reading import read_q
 from ..files.rescoring import coding_of
 from ..simulation import gapm_truth, paper_q
 
-# %% ../../nbs/library/command/70_commands.ipynb #e6fc266b
+# %% ../../nbs/library/command/70_commands.ipynb #ffddbb16
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
     "rule",
@@ -95,13 +96,14 @@ def _check_outputs(paths: Sequence[Path], options: argparse.Namespace) -> None:
 
 
 def _scores_again(coding: Coding) -> bool:
-    return not all(rule.agrees(Rule()) for rule in coding.rules.values())
+    return not all(rule.item_type or rule.agrees(Rule()) for rule in coding.rules.values())
 
 
 def _coding(model: DiagnosisModel, as_is: bool = False) -> Coding:
     """The scoring that a saved model lends, which is announced unless it changes nothing."""
     if as_is:
-        rules = {name: Rule(ordinal=is_ordinal(model)) for name in model.coding_.rules}
+        plain = Rule(ordinal=is_ordinal(model))
+        rules = {name: rule if rule.item_type else plain for name, rule in model.coding_.rules.items()}
         model.coding_ = replace(model.coding_, rules=rules, key_file="")
     coding = coding_of(model)
     if _scores_again(coding):
@@ -179,7 +181,7 @@ def _read_for_fit(options: argparse.Namespace) -> tuple[Study, DiagnosisModel | 
             )
     return study, anchor
 
-# %% ../../nbs/library/command/70_commands.ipynb #e89de392
+# %% ../../nbs/library/command/70_commands.ipynb #7c16f0d7
 def _check_uses(options: argparse.Namespace, study: Study, known: dict[str, Any]) -> None:
     if options.plausible_values is not None:
         as_count(options.plausible_values, "--plausible-values", high=1000)
@@ -351,9 +353,14 @@ def fit(options: argparse.Namespace) -> None:
         out, names, write_case(case, out / "report.html", f"Diagnosis of {Path(options.responses).name}")
     )
 
-# %% ../../nbs/library/command/70_commands.ipynb #e70459a3
-def _read_for_model(options: argparse.Namespace) -> tuple[DiagnosisModel, Study]:
+# %% ../../nbs/library/command/70_commands.ipynb #0180995b
+def _load(options: argparse.Namespace) -> Any:
     model = load(options.saved)
+    return marks_only(model) if options.right_or_wrong else model
+
+
+def _read_for_model(options: argparse.Namespace) -> tuple[DiagnosisModel, Study]:
+    model = _load(options)
     study = _read(options, model.q_, _coding(model, options.as_is), model)
     return model, study if uses_engine(model) else _without_growth(study)
 
@@ -366,7 +373,7 @@ def _is_folder_of_tables(options: argparse.Namespace) -> bool:
 def score(options: argparse.Namespace) -> None:
     if _is_folder_of_tables(options):
         check_folder_flags(options, FOLDER_FLAGS)
-        model = load(options.saved)
+        model = _load(options)
         if _scores_again(_coding(model, options.as_is)):
             raise ValueError(
                 "The answers in a folder are not scored again. If they are scored already, add --as-is."

@@ -9,7 +9,7 @@ __all__ = ['Q_OPTIONS', 'ABOUT', 'add_reading', 'add_fitting', 'add_people']
 import argparse
 from contextlib import suppress
 
-# %% ../../nbs/library/command/30_flags.ipynb #0ad74f7f
+# %% ../../nbs/library/command/30_flags.ipynb #1ad0aad6
 def _number_or_name(text: str) -> int | float | list[float] | str:
     """A whole number, a number or a list of numbers if `text` is one, and otherwise `text`."""
     for read in int, float:
@@ -23,6 +23,13 @@ def _number_or_name(text: str) -> int | float | list[float] | str:
 def _knots(text: str) -> int | float | list[float] | str:
     value = _number_or_name(text)
     return [value] if isinstance(value, float) else value
+
+
+def _item_types(text: str) -> str | dict[str, str]:
+    pairs = [part.rpartition("=") for part in _as_list(text)]
+    if "=" in text and not all(items for items, *_ in pairs):
+        raise argparse.ArgumentTypeError("give one type, or items=type for each part, as 'Q*=count,T*=time'")
+    return {items: name.strip() for items, _, name in pairs} if "=" in text else text
 
 
 def _as_list(text: str) -> list[str]:
@@ -83,6 +90,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     text = "keep a file with one row per answer as a log; a large one is read so anyway"
     group.add_argument("--log", action="store_const", const=True, help=text)
     group.add_argument("--ordinal", action="store_const", const=True, help="keep ordered categories")
+    text = "count, continuous, time, or options (with --key); for some items, as 'Q*=options,T1:T9=time'"
+    group.add_argument("--item-types", type=_item_types, metavar="X", help=text)
 
 
 Q_OPTIONS = ("sheet", "drop", "transposed", "header", "delimiter", "encoding")

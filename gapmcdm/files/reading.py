@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reading', 'read_described', 'read_responses', 'read_q']
 
-# %% ../../nbs/library/files/70_reading.ipynb #5d5f6d55
+# %% ../../nbs/library/files/70_reading.ipynb #5d1ed95f
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -44,9 +44,10 @@ from .role_table import Overrides, Roles, as_overrides, told_line
 from .rules import ScoringOptions, make_rules
 from .scoring import answered, apply_rules
 from .tables import Table
+from .typed import ItemTypes, named_in, put_back, set_aside
 from .wide import from_wide
 
-# %% ../../nbs/library/files/70_reading.ipynb #eae9d786
+# %% ../../nbs/library/files/70_reading.ipynb #b1a3d0ee
 def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
     if value is not None and value not in choices:
         raise ValueError(f"{option(name)} takes {' or '.join(map(repr, choices))}, got {value!r}.")
@@ -87,6 +88,8 @@ def _score(answers: Answers, labels: pd.Index, scoring: ScoringOptions, like: Co
     columns, named = [Column.of(answers, j) for j in range(len(labels))], answers.table.names is not None
     fresh: list[Rule | None] = [None] * len(labels)
     inherited = like.find(labels, named) if like else fresh
+    columns, inherited, kept = set_aside(columns, inherited, scoring.item_types)
+    fresh = [rule if j in kept else None for j, rule in enumerate(inherited)]
     if scored := not scoring.recodes and already_scored(columns, inherited):
         warn(
             "The answers are all 0 or 1, so they were taken as scored already, "
@@ -111,11 +114,13 @@ def _score(answers: Answers, labels: pd.Index, scoring: ScoringOptions, like: Co
         rules = [old or rule for rule, old in zip(rules, inherited, strict=True)]
     elif scoring.recodes or not like:
         rules = with_options(list(map(answered, columns, rules)), rules)
+    frame = pd.DataFrame(codes, answers.people, labels, copy=False)
+    rules = put_back(frame, columns, rules, kept)
     coding = Coding(
         dict(zip(map(str, labels), rules, strict=True)), named, answers.titles, answers.id, answers.left_out
     )
     coding = replace(coding, wording=answers.wording)
-    frame = coding.mark(pd.DataFrame(codes, answers.people, labels, copy=False))
+    frame = coding.mark(frame)
     remember_reversals(frame, coding)
     return frame
 
@@ -126,7 +131,7 @@ def _as_given(table: Table, source: Source) -> Table:
         return table
     return table if table.levels or table.cells.shape[1] > source.shape[1] else replace(table, names=None)
 
-# %% ../../nbs/library/files/70_reading.ipynb #70182c6a
+# %% ../../nbs/library/files/70_reading.ipynb #e3c703c1
 @dataclass(frozen=True)
 class _Layout:
     "The options of `read_responses` that say where the answers are."
@@ -195,6 +200,7 @@ def _arrange(
         return from_long(table, columns, weight, items, drop, repeats, decimal, like, about, roles)
     keyed = keyed or export is None and (scoring.positive is not None or scoring.levels is not None)
     certain = [name for given in (scoring.key, scoring.cut) if isinstance(given, Mapping) for name in given]
+    certain += named_in(column_names(table), scoring.item_types)
     answers = from_wide(
         table,
         id,
@@ -307,7 +313,7 @@ def read_described(
         parts[name] = replace(answers.about, cells=cells, names=tuple(names[j] for j in columns))
     return responses, weights, parts
 
-# %% ../../nbs/library/files/70_reading.ipynb #27aacb9e
+# %% ../../nbs/library/files/70_reading.ipynb #87b9a1eb
 def read_responses(
     source: Source,
     *,
@@ -327,6 +333,7 @@ def read_responses(
     ordinal: bool = False,
     scale: Listed = None,
     reverse: Listed = None,
+    item_types: ItemTypes = None,
     like: Fitted | Coding | None = None,
     blank_rows: str | None = None,
     decimal: str | None = None,
@@ -375,6 +382,9 @@ def read_responses(
         The ends of the rating scale. An ordinal model gets all its categories, chosen or not.
     reverse : columns
         The items to turn round.
+    item_types : name, or mapping from items
+        "count", "continuous" or "time" keeps numbers as they are, and "options" keeps the options of an item
+        with a key. A `GaPMCDM` then fits them as that type. "ordinal" and "binary" are the others.
     like : fitted model
         Score the answers as those of its fit were scored. Other options take precedence.
     blank_rows : {"keep", "skip"}

@@ -92,7 +92,7 @@ def raw_by_default(rules: Collection[Rule], named: bool) -> bool:
         return True
     return named and any(rule.full or _expects_others(rule) for rule in rules)
 
-# %% ../../nbs/library/files/62_rescoring.ipynb #08174058
+# %% ../../nbs/library/files/62_rescoring.ipynb #8ba52165
 def _compare(items: pd.Index, rules: dict[int, Rule], given: Coding) -> None:
     "Warn of other rules than the model's. Where the fit had none, only a reversal is suspect."
     theirs = given.find(items, has_names(items))
@@ -194,18 +194,18 @@ def recode(y: Tabular | Responses, coding: Coding) -> Tabular | Responses:
     # These are codes now, and the model has the record of how they are made.
     return Coding({}).mark(y.copy(deep=False)) if given is None and isinstance(y, pd.DataFrame) else y
 
-# %% ../../nbs/library/files/62_rescoring.ipynb #9bc2ad04
+# %% ../../nbs/library/files/62_rescoring.ipynb #85304f31
 def coding_of(model: Any) -> Coding:
     "The coding that a fitted `model` lends to the reading of new answers."
     coding, steps = getattr(model, "coding_", None) or Coding({}), getattr(model, "steps_", None)
     if steps is None:
         return coding
-    ends = float(steps.lowest.min()), float((steps.lowest + steps.n_steps).max())
+    ends = float(steps.scale[0]), float(steps.scale[1])
     if ends[1] <= 1:
         return coding
 
     def rated(rule: Rule) -> Rule:
-        plain = not (rule.ordinal or rule.full) and rule.agrees(Rule())
+        plain = not (rule.ordinal or rule.full or rule.item_type) and rule.agrees(Rule())
         return replace(rule, ordinal=True, scale=ends) if plain else rule
 
     rules = coding.rules or dict.fromkeys(map(str, model.items_), Rule())

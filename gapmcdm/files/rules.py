@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ScoringOptions', 'is_rating', 'make_rules']
 
-# %% ../../nbs/library/files/58_rules.ipynb #d70117b0
+# %% ../../nbs/library/files/58_rules.ipynb #68eb00e0
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -20,8 +20,9 @@ from .keys import Key, alternatives, right_answers
 from .layouts import Answers
 from .messages import option
 from .tables import BINARY_WORDS, MISSING_WORDS, cell_text, parse_number
+from .typed import ItemTypes
 
-# %% ../../nbs/library/files/58_rules.ipynb #5f22acc8
+# %% ../../nbs/library/files/58_rules.ipynb #70a5f1a6
 @dataclass(frozen=True)
 class ScoringOptions:
     "The options of `read_responses` that say what an answer means."
@@ -34,6 +35,7 @@ class ScoringOptions:
     scale: Listed = None
     reverse: Listed = None
     levels: Listed | Iterable[Listed] | Mapping[Any, Listed] = None
+    item_types: ItemTypes = None
 
     def __post_init__(self) -> None:
         if sum([self.cut is not None, bool(self.ordinal), self.positive is not None]) > 1:
