@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_PEOPLE', 'MAX_CURVES', 'Sections', 'write_report', 'write_case']
 
-# %% ../../nbs/library/display/60_report.ipynb #ea373148
+# %% ../../nbs/library/display/60_report.ipynb #d4843f28
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
@@ -15,7 +15,7 @@ from ..assessment.growth import Growth
 from ..data.log import Log
 from ..data.notes import collecting
 from ..data.sample import AboutPeople, Sample, about_people
-from . import group_sections, growth_section, model_sections, people_sections
+from . import group_sections, growth_section, model_sections, people_sections, type_sections
 from .case import Case, prepare, without_people
 from .page import Part, Section, render_page
 from .people_sections import in_words
@@ -23,13 +23,15 @@ from ..estimators.protocol import FittedModel, TableLike, require_fitted
 from ..estimators.samples import sample_for
 from ..files.writing import write_text
 
-# %% ../../nbs/library/display/60_report.ipynb #8a89f384
+# %% ../../nbs/library/display/60_report.ipynb #d6eb29e1
 MAX_PEOPLE, MAX_CURVES = 20_000, 60
 Sections: TypeAlias = dict[str, Callable[[Case, Section], None]]
 _RESULTS: Sections = {
     "The attributes": people_sections.attributes,
     "The people": people_sections.people,
     "The items": people_sections.items,
+    "Options and keys": type_sections.options,
+    "Very fast answers": type_sections.fast,
     "Groups": group_sections.groups,
     "Covariates": group_sections.covariates,
     "Biased items": group_sections.bias,
