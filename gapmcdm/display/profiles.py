@@ -48,15 +48,15 @@ def contrasts(model: FittedModel, codes: np.ndarray, measured: np.ndarray, level
         signs[rows] = (higher.astype(int) - lower) * measured[rows]
     return signs
 
-# %% ../../nbs/library/display/72_profiles.ipynb #210525b0
+# %% ../../nbs/library/display/72_profiles.ipynb #d6789b92
 def practice(model: FittedModel, answers: Log, scores: np.ndarray, count: int) -> list[np.ndarray]:
     """The positions of up to `count` items for each person, the most useful first."""
     steps, weights, chosen = model.steps_, model.weights_.to_numpy(), []
     size = max(1, 2**20 // len(steps.item))
     for rows in (slice(start, start + size) for start in range(0, len(answers), size)):
-        p = steps.by_item(steps.at_least(model.step_probabilities(scores[rows]))) / steps.n_steps
+        p = steps.shares(steps.at_least(model.step_probabilities(scores[rows])))
         worth, own = p * (1 - p) * ((1 - scores[rows]) @ weights.T), answers[rows]
-        done = own.response == steps.n_steps[own.item]
+        done = steps.marks(own.response, own.item) == steps.n_marks[own.item]
         worth[own.person[done], own.item[done]] = -1
         best = np.argsort(-worth, axis=1, kind="stable")[:, :count]
         chosen += [items[row[items] > -1] for items, row in zip(best, worth, strict=True)]

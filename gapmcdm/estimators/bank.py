@@ -34,10 +34,12 @@ from ..model.curve_prior import COMPONENTS
 from ..model.items import Basis
 from ..model.sieve import resolve_knots
 
-# %% ../../nbs/library/estimators/49_bank.ipynb #c096d1e8
+# %% ../../nbs/library/estimators/49_bank.ipynb #37e1d460
 _USUAL: dict[str, Any] = {
     "n_attributes": None,
     "ordinal": False,
+    "key": None,
+    "item_types": None,
     "interactions": False,
     "solver": "auto",
     "smoothing": "auto",
