@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['gains', 'own_draws', 'thin', 'item_gains', 'distinct_rows']
 
-# %% ../../nbs/library/assessment/30_selection.ipynb #443d7c8d
+# %% ../../nbs/library/assessment/30_selection.ipynb #e418354d
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ..engine.posterior.likelihood import posterior_draws
 from ..estimators.expected import posterior_blocks
-from ..estimators.protocol import FittedModel, uses_engine
+from ..estimators.protocol import FittedModel, is_wide, uses_engine
 from ..model.steps import Steps
 
 # %% ../../nbs/library/assessment/30_selection.ipynb #8754e88a
@@ -75,7 +75,7 @@ def thin(model: FittedModel, weights: np.ndarray, n_points: int) -> tuple[np.nda
         kept[i] = roots[places[i]]
     return places, kept / kept.sum(axis=1, keepdims=True)
 
-# %% ../../nbs/library/assessment/30_selection.ipynb #9b4e55ad
+# %% ../../nbs/library/assessment/30_selection.ipynb #f58986da
 def item_gains(
     model: FittedModel,
     u: np.ndarray,
@@ -85,7 +85,9 @@ def item_gains(
     n_points: int | None = None,
 ) -> np.ndarray:
     """The gains (n, J) in the `wanted` attributes (n, K): about mastery, or about having `met` the cuts."""
-    n_points = n_points or 2 ** int(np.clip(np.log2(2**17 / len(model.steps_.item)), 6, 10))
+    n_points = n_points or 2 ** int(
+        np.clip(np.log2(2 ** (17 + is_wide(model)) / len(model.steps_.item)), 6, 10)
+    )
     if u.shape[1] > n_points:
         places, weights = thin(model, weights, n_points)
         people = np.arange(len(u))[:, None]
