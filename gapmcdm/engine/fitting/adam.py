@@ -172,13 +172,13 @@ def _step_items(state: State, memory: Memory, block: int, step_size: Vector, for
             load(state.items.weights, block, b) * exp(step_size * m / sqrt(v)), state.items.weights, block, b
         )
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #ae078088
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #7e33ca4f
 @inline
 def _draw_together(state: State, precision: float) -> None:
     """Add the gradient of the term that draws the correlations toward their mean."""
     cholesky, k = state.population.cholesky, state.packed.basis_map.n_attributes
     correlation, mean = state.population.scratch[0][:, :k], 0.0
-    multiply(cholesky, cholesky.T, correlation)
+    multiply(cholesky[:, :k], cholesky[:, :k].T, correlation)
     for a in range(k):
         for m in range(a):
             mean += correlation[a, m] / (k * (k - 1) / 2)
@@ -198,7 +198,7 @@ def _step_copula(state: State, prior: PackedPrior, memory: Memory, step_size: fl
         variance, outward = 0.0, 0.0
         step[a, a] += prior.lkj / cholesky[a, a]
         for b in range(a + 1):
-            variance += cholesky[a, b] ** 2
+            variance += cholesky[a, b] * cholesky[a, b]
             outward += step[a, b] * cholesky[a, b]
         for b in range(k):
             step[a, b] = (b < a) * (step[a, b] - outward * cholesky[a, b] / variance)
@@ -206,16 +206,16 @@ def _step_copula(state: State, prior: PackedPrior, memory: Memory, step_size: fl
         step[a, k] = state.population.free * (step[a, k] - prior.lkj * mean[a])
         for b in range(k + 1):
             m[a, b] += (1 - _MOMENTUM) * (step[a, b] - m[a, b])
-            v[a, b] += forget * (step[a, b] ** 2 + 1e-6 - v[a, b])
+            v[a, b] += forget * (step[a, b] * step[a, b] + 1e-6 - v[a, b])
             step[a, b] = step_size * m[a, b] / np.sqrt(v[a, b])
         length, scale = 0.0, np.sqrt(variance)
         mean[a] += scale * step[a, k]
         for b in range(a + 1):
             cholesky[a, b] += (b < a) * max(cholesky[a, a], 0.4 * scale) * step[a, b]
-            length += cholesky[a, b] ** 2
+            length += cholesky[a, b] * cholesky[a, b]
         for b in range(a + 1):
             cholesky[a, b] *= scale * np.exp(step[a, a]) / np.sqrt(length)
-    multiply(cholesky, memory.narrowing, state.people.chains.shape)
+    multiply(cholesky[:, :k], memory.narrowing[:, :k], state.people.chains.shape[:, :k])
 
 # %% ../../../nbs/library/engine/fitting/40_adam.ipynb #61d5e7a6
 @inline

@@ -68,10 +68,10 @@ def collect(copula: CopulaState, work: Workspace, sample_weight: Vector, chunk: 
         for b in range(a + 1 if a < len(sums) - 2 else 1):
             store(load(sums, a, b) + weighted * load(variables, b), sums, a, b)
 
-# %% ../../../nbs/library/engine/fitting/10_copula_gradient.ipynb #c0d5a50f
+# %% ../../../nbs/library/engine/fitting/10_copula_gradient.ipynb #b9b6ab68
 @kernel
 def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """The matrix product of `a` and `b`."""
+    """The matrix product of `a` and `b`. Callers pass slices, so that one compilation serves them all."""
     for i in range(len(a)):
         for j in range(b.shape[1]):
             out[i, j] = 0.0
@@ -99,27 +99,27 @@ def copula_gradient(copula: CopulaState, shape: np.ndarray, control: float) -> N
         copula.scratch[2],
         copula.gradient,
     )
-    multiply(shape, shape.T, v[:, :k])
-    multiply(v[:, :k], moments[k + 1 : 2 * k + 1, : k + 1], vg)
+    multiply(shape[:, :k], shape[:, :k].T, v[:, :k])
+    multiply(v[:, :k], moments[k + 1 : 2 * k + 1, : k + 1], vg[:, : k + 1])
     for a in range(k):
         excess[a, k] = moments[a + 1, 0] + control * vg[a, 0]
         for b in range(k):
             excess[a, b] = moments[a + 1, b + 1] + control * ((vg[a, b + 1] + vg[b, a + 1]) / 2 + n * v[a, b])
-    multiply(excess[:, :k], copula.precision, v[:, :k])
+    multiply(excess[:, :k], copula.precision[:, :k], v[:, :k])
     for a in range(k):
         v[a, a] -= n
-    multiply(v[:, :k], copula.cholesky, excess[:, :k])
-    multiply(copula.precision, excess, out)
+    multiply(v[:, :k], copula.cholesky[:, :k], excess[:, :k])
+    multiply(copula.precision[:, :k], excess[:, : k + 1], out[:, : k + 1])
 
-# %% ../../../nbs/library/engine/fitting/10_copula_gradient.ipynb #0c15c667
+# %% ../../../nbs/library/engine/fitting/10_copula_gradient.ipynb #5943e8ac
 @inline
 def finish_copula(copula: CopulaState) -> None:
-    cholesky, k = copula.cholesky, len(copula.mean)
-    inverse = copula.scratch[0][:, :k]
+    k = len(copula.mean)
+    cholesky, inverse = copula.cholesky[:, :k], copula.scratch[0][:, :k]
     for a in range(k):
         cholesky[a, a], length = max(cholesky[a, a], 0.02), 0.0
         for b in range(a + 1):
-            length += cholesky[a, b] ** 2
+            length += cholesky[a, b] * cholesky[a, b]
         for b in range(a + 1):
             cholesky[a, b] /= 1.0 if copula.free else np.sqrt(length)
         for b in range(k):
@@ -127,7 +127,7 @@ def finish_copula(copula: CopulaState) -> None:
             for m in range(b, a):
                 value -= cholesky[a, m] * inverse[m, b]
             inverse[a, b] = value / cholesky[a, a]
-    multiply(inverse.T, inverse, copula.precision)
+    multiply(inverse.T, inverse, copula.precision[:, :k])
     multiply(cholesky, cholesky.T, inverse)
     for a in range(k):
         copula.total[a, k] += copula.mean[a]

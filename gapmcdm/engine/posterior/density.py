@@ -256,7 +256,7 @@ def locate(basis_map: BasisMap, points: Points, first: int, stop: int) -> None:
             value *= _factor(basis_map, points, f)
         store(value, points.values, n_attributes * width + term)
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #ca5d2bc2
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #f334af9a
 @inline
 def _line(table: np.ndarray, rows: np.ndarray, taus: np.ndarray, lane: int) -> Vector:
     return load(table, rows[lane]) + taus[lane] * load(table, rows[lane] + 1)
@@ -312,7 +312,7 @@ def respond(
     """log f(y | u) of the answers in some `blocks`; with `slopes`, the residuals and the pulls too."""
     value, left = vector(0.0), len(blocks)
     for block in blocks:
-        find_chances(packed, points, block)
+        find_chances(packed, points, np.int64(block))
         for lane in range(LANES):
             sign = load(panel.signs, unit, block, lane * panel.stride)
             p = answer_probability(sign, load(points.chances, lane))

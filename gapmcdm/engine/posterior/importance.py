@@ -147,7 +147,7 @@ def _adapt(
         if settled >= 4:
             return
 
-# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #c714084e
+# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #5176450a
 _SHIFTS, _MOST_SHIFTS = 4, 32
 
 
@@ -185,7 +185,8 @@ def _integrate(
                 mass = vector(0.0)
                 for pack in range(shift * len(cube), (shift + 1) * len(cube)):
                     mass += load(sample.weights, pack)
-                spread += (shifts * total(mass) - 1.0) ** 2
+                gap = shifts * total(mass) - 1.0
+                spread += gap * gap
             out.likelihood[person, 1] = np.sqrt(spread / (shifts * (shifts - 1)))
             if out.likelihood[person, 1] <= 0.05 or shifts == _MOST_SHIFTS or len(out.u):
                 break

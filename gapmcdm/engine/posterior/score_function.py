@@ -24,7 +24,7 @@ from gapmcdm.engine.posterior.density import (
 from ..runtime.vectors import LANES, inline, kernel, listed, load, store, zeros
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #41e410fb
+# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #c74a116c
 @inline
 def _add_draws(
     packed: PackedModel, panel: Panel, person: int, points: Points, weights: np.ndarray, sums: np.ndarray
@@ -32,7 +32,7 @@ def _add_draws(
     """Add the residuals at sixteen draws to the rows of the table that each draw reads."""
     locate(packed.basis_map, points, 0, len(points.z))
     for block in listed(panel.blocks, person):
-        find_chances(packed, points, block)
+        find_chances(packed, points, np.int64(block))
         sign = load(panel.signs, person, block, 0)
         for lane in range(LANES):
             p = answer_probability(sign, load(points.chances, lane))
@@ -57,7 +57,7 @@ def _score_people(
                 store(load(z, person, k, pack), points.z, k)
             _add_draws(packed, panel, person, points, weights[person, pack], sums)
         for block in listed(panel.blocks, person):
-            rows_to_functions(packed, sums, block, functions)
+            rows_to_functions(packed, sums, np.int64(block), functions)
             for p in range(block_starts[block], block_starts[block + 1]):
                 out[person, p] = functions[places[p, 1], places[p, 0] % LANES]
 

@@ -5,22 +5,44 @@
 # %% auto #0
 __all__ = ['subroutine', 'ShortLoopCompiler']
 
-# %% ../../../nbs/library/engine/runtime/10_subroutines.ipynb #0e2e1e6d
+# %% ../../../nbs/library/engine/runtime/10_subroutines.ipynb #e97c38b0
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import compiler
+from numba.core import compiler, datamodel
 from numba.core.base import BaseContext
 from numba.core.codegen import JITCodeLibrary
+from numba.core.cpu import CPUContext
 from numba.core.registry import cpu_target
 from numba.core.typing import Signature
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-# %% ../../../nbs/library/engine/runtime/10_subroutines.ipynb #3d80aaf1
+# %% ../../../nbs/library/engine/runtime/10_subroutines.ipynb #a3e7f05f
+class _WholeTuples(CPUContext):
+    """Named tuples are passed whole, where numba would take them apart into hundreds of numbers."""
+
+    def get_arg_packer(self, arguments: Sequence[types.Type]) -> datamodel.ArgPacker:
+        def lookup(kind: types.Type) -> Any:
+            model, whole = self.data_model_manager.lookup(kind), isinstance(kind, types.BaseNamedTuple)
+            return datamodel.models.PrimitiveModel(None, kind, model.get_value_type()) if whole else model
+
+        return datamodel.ArgPacker(SimpleNamespace(lookup=lookup), arguments)
+
+
+@cache
+def _context() -> Any:
+    context = copy(cpu_target.target_context)
+    context.__class__ = _WholeTuples
+    vars(context).pop("call_conv", None)  # some versions of numba keep it
+    return context
+
+
 class _Unfinished(JITCodeLibrary):
     """Translated code, which is neither optimised as a whole nor turned into machine code."""
 
@@ -37,7 +59,7 @@ def subroutine(function: Callable[..., object], always_inline: bool) -> None:
     @cache
     def translate(arguments: tuple[types.Type, ...]) -> Any:
         flags: Any = compiler.Flags()
-        target = cpu_target.target_context
+        target = _context()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.error_model, flags.forceinline = False, "numpy", always_inline
         library = _Unfinished(target.codegen(), function.__name__)
@@ -59,7 +81,7 @@ def subroutine(function: Callable[..., object], always_inline: bool) -> None:
     ) -> ir.Value:
         result = translate(tuple(signature.args))
         context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, result.signature, args)
+        return _context().call_internal(builder, result.fndesc, result.signature, args)
 
 # %% ../../../nbs/library/engine/runtime/10_subroutines.ipynb #fc5f6ed0
 class _ShortLoops(JITCodeLibrary):

@@ -8,7 +8,7 @@ __all__ = ['intrinsic', 'LANES', 'Vector', 'Intrinsic', 'vector', 'where', 'maxi
            'zeros', 'to_lanes', 'any_in_blocks', 'from_lanes', 'load', 'store', 'as_lists', 'listed', 'clip', 'combine',
            'log', 'exp', 'normal_cdf_and_density', 'mix', 'uniform', 'normal']
 
-# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #ec08083b
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #ce479c86
 import hashlib
 import math
 import operator
@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import models, register_model
 
 from .fallback import Context, Signature, make_helper, make_kernel
 
@@ -191,7 +191,7 @@ def listed(_: object, lists: types.Array, *index: types.Integer) -> Intrinsic:
 
     return result(lists, index_type), build
 
-# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #7702a008
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #bcf15858
 def _lanewise(emit: Callable[..., ir.Value], result: types.Type = _vector) -> Callable[..., Vector]:
     """The compiled function whose instructions `emit(builder, *vectors)` writes."""
 
@@ -215,11 +215,15 @@ def _call(builder: ir.IRBuilder, name: str, *args: ir.Value) -> ir.Value:
 
 
 def _operator(symbols: tuple[Callable[..., object], ...], emit: Callable[..., ir.Value]) -> None:
-    operation = _lanewise(emit)
+    def build(context: Context, b: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]) -> ir.Value:
+        return emit(b, *(_widen(context, b, *pair) for pair in zip(signature.args, args, strict=True)))
+
     for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True})(
-            lambda a, b: (lambda a, b: operation(a, b)) if _vector in (a, b) else None
-        )
+        extending.type_callable(symbol)(lambda _: lambda a, b: _vector if _vector in (a, b) else None)
+        for kinds in (_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType):
+            extending.lower_builtin(symbol, *kinds)(build)
+        extending.lower_builtin(symbol, types.Boolean, _VectorType)(build)
+        extending.lower_builtin(symbol, _VectorType, types.Boolean)(build)
 
 
 _operator((operator.add, operator.iadd), lambda b, x, y: b.fadd(x, y, flags=["contract"]))
