@@ -6,8 +6,8 @@
 __all__ = ['GaPMCDM', 'PMCDM', 'CDM', 'read_responses', 'read_q', 'load', 'write_scores', 'read_log', 'read_roles',
            'read_choices', 'compare', 'select_n_attributes', 'select_knots', 'information_criteria',
            'check_identifiability', 'diagnose', 'overall_fit', 'intervals', 'pool', 'jackknife_weights', 'validate_q',
-           'growth', 'dif', 'classify', 'AdaptiveTest', 'short_form', 'write_report', 'write_profiles',
-           'profile_wording', 'datasets', 'plots', 'DataWarning']
+           'growth', 'dif', 'distractors', 'fast_answers', 'classify', 'AdaptiveTest', 'short_form', 'write_report',
+           'write_profiles', 'profile_wording', 'datasets', 'plots', 'DataWarning']
 
 # %% ../nbs/library/60_api.ipynb #585f1e02
 from importlib import import_module
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 from .aliases import keep_old_paths
 
-# %% ../nbs/library/60_api.ipynb #3d3f2b24
+# %% ../nbs/library/60_api.ipynb #2a9fbde6
 if TYPE_CHECKING:
     from gapmcdm import datasets, plots
     from gapmcdm.assessment.adaptive import AdaptiveTest
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from gapmcdm.checks.criteria import information_criteria
     from gapmcdm.checks.diagnostics import diagnose
     from gapmcdm.checks.dif import dif
+    from gapmcdm.checks.distractors import distractors
+    from gapmcdm.checks.fast_answers import fast_answers
     from gapmcdm.checks.identifiability import check_identifiability
     from gapmcdm.checks.overall_fit import overall_fit
     from gapmcdm.checks.pooling import pool
@@ -47,7 +49,7 @@ if TYPE_CHECKING:
     from gapmcdm.files.logs import read_log
     from gapmcdm.files.reading import read_q, read_responses
 
-# %% ../nbs/library/60_api.ipynb #0755ae96
+# %% ../nbs/library/60_api.ipynb #3388fc62
 _HOMES = {
     "AdaptiveTest": "assessment.adaptive",
     "classify": "assessment.decisions",
@@ -56,6 +58,8 @@ _HOMES = {
     "information_criteria": "checks.criteria",
     "diagnose": "checks.diagnostics",
     "dif": "checks.dif",
+    "distractors": "checks.distractors",
+    "fast_answers": "checks.fast_answers",
     "check_identifiability": "checks.identifiability",
     "overall_fit": "checks.overall_fit",
     "growth": "assessment.growth",
@@ -81,7 +85,7 @@ _HOMES = {
     "read_responses": "files.reading",
 }
 
-# %% ../nbs/library/60_api.ipynb #19a36bee
+# %% ../nbs/library/60_api.ipynb #52b23bed
 _all_ = [
     "GaPMCDM",
     "PMCDM",
@@ -106,6 +110,8 @@ _all_ = [
     "validate_q",
     "growth",
     "dif",
+    "distractors",
+    "fast_answers",
     "classify",
     "AdaptiveTest",
     "short_form",

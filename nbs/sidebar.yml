@@ -330,6 +330,7 @@ website:
               - library/command/50_study.ipynb
               - library/command/60_results.ipynb
               - library/command/66_large_runs.ipynb
+              - library/command/68_first_run.ipynb
               - library/command/70_commands.ipynb
           - library/40_cli.ipynb
           - library/50_aliases.ipynb

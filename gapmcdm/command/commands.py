@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/library/command/70_commands.ipynb #72e86fc6
+# %% ../../nbs/library/command/70_commands.ipynb #9dd3354f
 import argparse
 import os
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..assessment.growth import Growth
 from ..checks.dif import dif
+from .first_run import first_run
 from .flags import Q_OPTIONS
 from .large import PEOPLE_FLAGS, about_log, log_flags, log_of
 from gapmcdm.command.large_runs import (
@@ -249,7 +250,7 @@ def check(options: argparse.Namespace) -> None:
         warn(text)
     print("Nothing was fitted or written. To go on, give the same flags to `gapmcdm fit`.")
 
-# %% ../../nbs/library/command/70_commands.ipynb #73d1e071
+# %% ../../nbs/library/command/70_commands.ipynb #a4066b6a
 RESULTS = ("scores.csv", "weights.csv", "model.json", "report.html")
 
 
@@ -279,8 +280,8 @@ def _fit_and_write(
     if study.folder and (out / "scores").exists():
         raise ValueError(f"{out / 'scores'} already exists, and is never replaced. Choose another --out.")
     print(f"Fitting {len(sample):,} {rows} and {len(sample.answers.items):,} items.", flush=True)
-    print("(The first fit after installing also compiles, for about fifteen seconds.)", flush=True)
-    model.fit(sample)
+    with first_run(getattr(model, "n_jobs", None)):
+        model.fit(sample)
     model.warnings_[:0] = study.notes
     with replacing(out, names) as new:  # an old report must not outlive its scores
         model.save(new / "model.json")

@@ -118,7 +118,7 @@ def _structure(model: Model, steps: Steps) -> Structure:
     additive = not model.basis.products and steps.n_steps.max() == 1
     return Structure(size - n_simplexes, size, len(model.basis.knots), bool(additive))
 
-# %% ../../nbs/library/estimators/43_table.ipynb #c648cb1d
+# %% ../../nbs/library/estimators/43_table.ipynb #2b98ad7b
 @dataclass(frozen=True, eq=False)
 class TableBackend:
     """A fitted `Model`. The means and SDs of `origin` are the origin and the unit of z."""
@@ -159,10 +159,12 @@ class TableBackend:
         return posterior_means(self.model, passed, thread_count(self.n_jobs), self.progress and "auto")
 
     def fitted_likelihood(self, sample: Sample, background: Background | None) -> tuple[Inference, float]:
-        if background is not None or len(sample) <= MANY_PEOPLE:
+        if len(sample) <= MANY_PEOPLE:
             return self.infer(sample.codes, None, background), 0.0
         passed = self.test.steps.expand(sample.codes)
-        return sample_likelihood(self.model, passed, sample.weights, thread_count(self.n_jobs))
+        return sample_likelihood(
+            self.model, passed, sample.weights, thread_count(self.n_jobs), priors=self._priors(background)
+        )
 
     def predict(self, codes: np.ndarray, background: Background | None) -> np.ndarray:
         steps, threads, priors = self.test.steps, thread_count(self.n_jobs), self._priors(background)

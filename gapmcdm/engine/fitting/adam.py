@@ -64,7 +64,7 @@ def make_memory(state: State) -> Memory:
         zeros(len(state.items.weights), state.items.n_ramps),
     )
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #0f54dd23
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #5ce90778
 class PackedPrior(NamedTuple):
     """A `Prior` times its strength, as the kernel reads it. Item arrays are (blocks, ..., LANES)."""
 
@@ -84,7 +84,7 @@ class PackedPrior(NamedTuple):
 
 def pack_prior(prior: Prior, model: Model, order: np.ndarray, largest_multiplier: float = 0.0) -> PackedPrior:
     """The coefficients that hold at `model`, for items in the `order` of a fit."""
-    counts, strength = prior.concentration[:, None] * curves_of(model).allowed, prior.strength
+    counts, strength = prior.weight_counts(curves_of(model)), prior.strength
     totals = prior.total_coefficients(model) - counts.sum(axis=1)
     anchored = np.zeros(len(order), dtype=bool) if prior.anchored is None else prior.anchored
     return PackedPrior(

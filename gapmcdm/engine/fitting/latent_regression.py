@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['EFFECT_PRECISION', 'TYPICAL_DEPARTURE', 'DEPARTURE_COUNT', 'MONTE_CARLO_VARIANCE', 'DAMPING', 'POOLED_PEOPLE',
            'LEAST_SCALE', 'FEW_TO_AN_ITEM', 'FEW_ON_AN_ATTRIBUTE', 'SPARSE_SHARE', 'MeanStep', 'mean_step',
-           'departure_step', 'Estimate', 'RegressionFit', 'warn_if_sparse']
+           'departure_step', 'Estimate', 'Evidence', 'RegressionFit', 'warn_if_sparse']
 
-# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #dbadbc69
+# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #5f8f1b02
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from .schedule import Schedule
 from ..posterior.location_scale import place_people
 from ..runtime.vectors import LANES, from_lanes
 from ...model.copula import Copula, unit_rows
-from ...model.regression import Regression, marginal
+from ...model.regression import Regression, coefficients, group_moments, marginal
 
 # %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #558c4015
 EFFECT_PRECISION = 1.0
@@ -58,22 +58,25 @@ def mean_step(
     means = (errors @ of_groups[..., None])[..., 0] - passed @ terms
     return MeanStep(means, terms[k:].reshape(-1, k), errors, covariance[k:, k:])
 
-# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #f6b816d8
+# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #4e1490aa
 TYPICAL_DEPARTURE, DEPARTURE_COUNT, MONTE_CARLO_VARIANCE = 0.25, 4.0, 0.1
+
+
+def _departure_information(reliability: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's principal directions, and the information about each entry in those coordinates."""
+    values, axes = np.linalg.eigh(reliability)
+    values = values.clip(0, 1)
+    return axes, sizes[:, None, None] * np.maximum(values[:, :, None] * values[:, None], MONTE_CARLO_VARIANCE)
 
 
 def departure_step(
     departures: np.ndarray, gradient: np.ndarray, reliability: np.ndarray, sizes: np.ndarray, variance: float
 ) -> tuple[np.ndarray, float]:
     """The step for each group's departure, and the next value of their prior `variance`."""
-    values, axes = np.linalg.eigh(reliability)
-    values = values.clip(0, 1)
-    information = sizes[:, None, None] * np.maximum(
-        values[:, :, None] * values[:, None], MONTE_CARLO_VARIANCE
-    )
+    axes, information = _departure_information(reliability, sizes)
     own = gradient - sizes[:, None, None] * gradient.sum(axis=0) / sizes.sum()
     step = axes @ (axes.mT @ (own - departures / variance) @ axes / (information + 1 / variance)) @ axes.mT
-    shares = information / (information + 1 / variance) * (1 + np.eye(values.shape[1]))
+    shares = information / (information + 1 / variance) * (1 + np.eye(axes.shape[1]))
     squares = np.sum(departures**2) + DEPARTURE_COUNT * TYPICAL_DEPARTURE**2
     return step - step.mean(axis=0), float(squares / (shares.sum() * (1 - 1 / len(sizes)) + DEPARTURE_COUNT))
 
@@ -98,27 +101,31 @@ class Estimate(NamedTuple):
         factors = self.factors(cholesky)
         return Regression(self.means, self.effects, factors @ factors.mT, *self[-3:])
 
-# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #d2308f75
+# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #1e3ce600
 DAMPING, POOLED_PEOPLE, LEAST_SCALE = 0.6, 30.0, 0.05
 
 
 class _Placing:
-    """A population, and where it puts the people of a fit. They have the weights `counts`."""
+    """A population with the `group_moments` `whole`, and where it puts the people who now have chains."""
 
-    def __init__(self, state: State, background: Background, counts: np.ndarray) -> None:
-        self.state, self.background, self.counts = state, background, counts
-        self.members, self.terms = background.membership(counts), np.c_[np.ones(len(counts)), background.x]
-        self.moments = np.stack([self.members @ (self.terms * x[:, None]) for x in self.terms.T], axis=1)
-        self.sizes = self.moments[:, 0, 0]
-        (n_groups, n_terms), k = (len(self.sizes), background.x.shape[1]), len(state.population.mean)
+    def __init__(self, state: State, background: Background, counts: np.ndarray, whole: np.ndarray) -> None:
+        self.state, self.whole = state, whole
+        self.admit(background, counts)
+        (n_groups, n_terms), k = (len(whole), background.x.shape[1]), len(state.population.mean)
         none = np.zeros((n_groups, k, k))
         start = np.zeros((n_groups, k)), np.zeros((n_terms, k)), none, np.ones(k), np.eye(k) / 4
         self.estimate = Estimate(*start, none, np.zeros((n_terms * k,) * 2))
 
+    def admit(self, background: Background, counts: np.ndarray) -> None:
+        """Give the chains to these people, who have the weights `counts`."""
+        self.background, self.counts, self.moments = background, counts, group_moments(background, counts)
+        self.members, self.terms = background.membership(counts), np.c_[np.ones(len(counts)), background.x]
+        self.state.population.priors.group[:] = background.group
+
     def population(self, estimate: Estimate, copula: Copula) -> tuple[Regression, Copula]:
         """The population on the scale of the model, and its marginal copula."""
         found = estimate.regression(copula.cholesky)
-        whole = marginal(found, self.background, self.counts, copula.free)
+        whole = marginal(found, self.whole, copula.free)
         if copula.free:
             moved = found.transformed(np.eye(len(copula.mean)), copula.mean - whole.mean)
             return moved, replace(whole, mean=copula.mean)
@@ -126,18 +133,22 @@ class _Placing:
         standard = Copula(np.zeros(len(sd)), unit_rows(whole.cholesky))
         return found.transformed(np.diag(1 / sd), -whole.mean / sd), standard
 
-    def place(self, estimate: Estimate, information: np.ndarray, scores: np.ndarray) -> None:
-        """Adopt the `estimate`, on the scale of the model, and give each person their prior."""
+    def place(
+        self, estimate: Estimate, information: np.ndarray, others: np.ndarray, scores: np.ndarray
+    ) -> None:
+        """Adopt the `estimate`, on the scale of the model, and give each person their prior.
+
+        `others` is how many people besides one have informed each group's mean.
+        """
         copula, group = self.state.population, self.background.group
         found = estimate.regression(copula.cholesky)
-        whole = marginal(found, self.background, self.counts, copula.free)
+        whole = marginal(found, self.whole, copula.free)
         sd = np.ones(len(copula.mean)) if copula.free else np.sqrt(np.diag(whole.covariance))
         scale = np.maximum(estimate.scale / sd, LEAST_SCALE)
         self.estimate = estimate._replace(
             means=estimate.means / sd, effects=estimate.effects / sd, scale=scale
         )
-        others = np.maximum(self.sizes - 1, 0)[:, None, None] * information
-        cavity = np.linalg.inv(others + np.linalg.inv(estimate.between))
+        cavity = np.linalg.inv(others[:, None, None] * information + np.linalg.inv(estimate.between))
         means = estimate.means[group] + self.background.x @ estimate.effects
         own = np.einsum("nab,nb->na", cavity[group], scores)
         placement = copula.placement
@@ -147,7 +158,42 @@ class _Placing:
         placement.inverses[:] = np.linalg.inv(placement.maps)
         place_people(placement, copula.mean, copula.precision, copula.multipliers, copula.priors)
 
-# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #005218a3
+# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #9e7cd6ff
+class Evidence(NamedTuple):
+    """Weighted sums over some people: for each group, but for `of_terms`."""
+
+    moments: np.ndarray  # of the products of (1, x)
+    squares: np.ndarray  # of the products of their scores
+    of_groups: np.ndarray  # the gradients of the log-likelihood
+    of_terms: np.ndarray
+    of_departures: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return self.moments[:, 0, 0]
+
+    @property
+    def information(self) -> np.ndarray:
+        """W for each group."""
+        pooled = self.squares.sum(axis=0) / self.sizes.sum() + 0.01 * np.eye(self.squares.shape[1])
+        return (self.squares + POOLED_PEOPLE * pooled) / (self.sizes[:, None, None] + POOLED_PEOPLE)
+
+    def after(self, before: Estimate, moved: Estimate, reliability: np.ndarray) -> "Evidence":
+        """What the same people would say once the estimate has `moved`."""
+        fall = (
+            self.moments
+            @ coefficients(moved.means - before.means, moved.effects - before.effects)
+            @ self.information
+        )
+        axes, information = _departure_information(reliability, self.sizes)
+        change = axes.mT @ (moved.departures - before.departures) @ axes
+        return self._replace(
+            of_groups=self.of_groups - fall[:, 0],
+            of_terms=self.of_terms - fall.sum(axis=0),
+            of_departures=self.of_departures - axes @ (information * change) @ axes.mT,
+        )
+
+# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #21608e12
 def _by_group(members: csr_array, matrices: np.ndarray) -> np.ndarray:
     return (members @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
 
@@ -155,52 +201,84 @@ def _by_group(members: csr_array, matrices: np.ndarray) -> np.ndarray:
 class RegressionFit:
     """The regression within a fit. `history` has each estimate under the iteration that it followed."""
 
-    def __init__(self, state: State, background: Background, counts: np.ndarray, schedule: Schedule) -> None:
-        self.placing, self.schedule = _Placing(state, background, counts), schedule
+    def __init__(
+        self,
+        state: State,
+        background: Background,
+        counts: np.ndarray,
+        schedule: Schedule,
+        whole: np.ndarray | None = None,
+    ) -> None:
+        """If these people are only a first batch, `whole` has the `group_moments` of everybody."""
+        self.placing = _Placing(
+            state, background, counts, group_moments(background, counts) if whole is None else whole
+        )
+        self.schedule, self.interval, self.batched = schedule, schedule.regression_interval, whole is not None
         self.history: dict[int, Estimate] = {}
-        self.scores = np.zeros_like(state.population.placement.locations)
+        self.scores: np.ndarray | None = None
+        self.earlier: Evidence | None = None  # of the batches before this one
+        self.evidence: Evidence | None = None  # with this one
         self.variance, self.iteration, self.pending = TYPICAL_DEPARTURE**2, 0, 0
+
+    def next_batch(self, background: Background, counts: np.ndarray, interval: int) -> None:
+        """Go on to other people, with a step after each `interval` of iterations."""
+        placing, self.scores, self.interval = self.placing, None, interval
+        placing.admit(background, counts)
+        assert self.evidence is not None
+        kept = min(1.0, (placing.whole[:, 0, 0].sum() - counts.sum()) / self.evidence.sizes.sum())
+        self.earlier = Evidence(*(kept * part for part in self.evidence))
+        none = np.zeros_like(placing.state.population.placement.locations)
+        placing.place(placing.estimate, self.earlier.information, self.earlier.sizes, none)
+
+    def discard_draws(self) -> None:
+        self.placing.state.population.placement.sums[:], self.pending = 0, 0
 
     def posterior_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each person's mean of the standardised scores since the last call, and their second moments."""
         sums, shape = self.placing.state.population.placement.sums, self.placing.state.people.chains.shape
         means = from_lanes(sums.reshape(len(sums), -1, LANES), len(self.placing.counts)) / self.pending
-        means, sums[:], self.pending = means.reshape(len(means), len(shape), -1), 0, 0
+        means = means.reshape(len(means), len(shape), -1)
+        self.discard_draws()
         return means[..., -1], means[..., :-1] + shape @ shape.T
 
     def tick(self, count: int) -> None:
         """Note that `count` iterations have been run, and take a step if it is time."""
         self.iteration, self.pending = self.iteration + count, self.pending + count
-        if self.pending >= self.schedule.regression_interval or self.iteration <= self.schedule.moves_after:
+        if self.pending >= self.interval or self.iteration <= self.schedule.moves_after:
             self.update(*self.posterior_moments())
 
     def update(self, first: np.ndarray, second: np.ndarray) -> None:
         placing = self.placing
-        copula, now, sizes = placing.state.population, placing.estimate, placing.sizes[:, None, None]
+        copula, now, sizes = placing.state.population, placing.estimate, placing.moments[:, :1, :1]
         pulls = copula.placement.inverses.mT @ copula.precision  # from standardised scores to gradients
         scores = np.einsum("nab,nb->na", pulls[placing.background.group], first)
-        self.scores += (scores - self.scores) / (2 if self.history else 1)
-        squares = _by_group(placing.members, self.scores[:, :, None] * self.scores[:, None])
-        pooled = squares.sum(axis=0) / sizes.sum() + 0.01 * np.eye(len(copula.mean))
-        information = (squares + POOLED_PEOPLE * pooled) / (sizes + POOLED_PEOPLE)
+        self.scores = scores if self.scores is None else (self.scores + scores) / 2
+        factors, excess = now.factors(copula.cholesky), _by_group(placing.members, second)
+        excess = (excess + excess.mT) / 2 - sizes * (copula.cholesky @ copula.cholesky.T)
+        found = Evidence(
+            placing.moments,
+            _by_group(placing.members, self.scores[:, :, None] * self.scores[:, None]),
+            placing.members @ scores,
+            (placing.terms.T * placing.counts) @ scores,
+            factors.mT @ pulls @ excess @ pulls.mT @ factors,
+        )
+        found = found if self.earlier is None else Evidence(*map(np.add, found, self.earlier))
 
-        of_groups = placing.members @ scores - now.means @ np.linalg.inv(now.between)
-        of_terms = (placing.terms.T * placing.counts) @ scores
+        information, of_terms = found.information, found.of_terms.copy()
+        of_groups = found.of_groups - now.means @ np.linalg.inv(now.between)
         of_terms[1:] -= EFFECT_PRECISION * now.effects
-        step = mean_step(of_groups, of_terms, information, placing.moments, now.between)
+        step = mean_step(of_groups, of_terms, information, found.moments, now.between)
         means, effects = now.means + DAMPING * step.means, now.effects + DAMPING * step.effects
         between = (np.eye(means.shape[1]) + means.T @ means + step.mean_errors.sum(axis=0)) / len(means)
 
-        factors, excess = now.factors(copula.cholesky), _by_group(placing.members, second)
-        excess = (excess + excess.mT) / 2 - sizes * (copula.cholesky @ copula.cholesky.T)
-        gradient = factors.mT @ pulls @ excess @ pulls.mT @ factors
+        reliability = factors.mT @ information @ factors
         change, self.variance = departure_step(
-            now.departures, gradient, factors.mT @ information @ factors, placing.sizes, self.variance
+            now.departures, found.of_departures, reliability, found.sizes, self.variance
         )
         departures = now.departures + DAMPING * change / max(1.0, np.abs(change).max())
-
         moved = Estimate(means, effects, departures, now.scale, between, *step[2:])
-        placing.place(moved, information, self.scores)
+        self.evidence = found.after(now, moved, reliability) if self.batched else None
+        placing.place(moved, information, np.maximum(found.sizes - 1, 0), self.scores)
         self.history[self.iteration] = placing.estimate
 
     def average(self, after: int, until: int) -> Estimate:
@@ -211,10 +289,14 @@ class RegressionFit:
         return Estimate(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
 
     def distance(self, first: Estimate, second: Estimate) -> float:
-        """The root mean square difference of the means of the people under two estimates."""
-        gaps = (first.means - second.means)[self.placing.background.group]
-        gaps = gaps + self.placing.background.x @ (first.effects - second.effects)
-        return float(np.sqrt(np.average(np.mean(gaps**2, axis=1), weights=self.placing.counts)))
+        """How far the people's means differ under two estimates, beyond what is small beside their errors."""
+        gaps, whole = (
+            coefficients(first.means - second.means, first.effects - second.effects),
+            self.placing.whole,
+        )
+        errors = whole[:, 0, 0] @ np.einsum("gkk->g", second.mean_errors)
+        excess = np.sum(gaps * (whole @ gaps)) - self.schedule.relative_tolerance**2 * errors
+        return float(np.sqrt(max(excess, 0) / whole[:, 0, 0].sum() / gaps.shape[2]))
 
     def forget(self, until: int) -> None:
         """Drop the estimates that no average will need."""

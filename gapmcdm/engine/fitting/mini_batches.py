@@ -5,10 +5,12 @@
 # %% auto #0
 __all__ = ['BATCH', 'Batches']
 
-# %% ../../../nbs/library/engine/fitting/30_mini_batches.ipynb #343a978d
+# %% ../../../nbs/library/engine/fitting/30_mini_batches.ipynb #012e85bb
+from collections.abc import Callable
+
 import numpy as np
 
-# %% ../../../nbs/library/engine/fitting/30_mini_batches.ipynb #6bcebd16
+# %% ../../../nbs/library/engine/fitting/30_mini_batches.ipynb #7d14ff47
 BATCH = 16_384
 
 
@@ -20,6 +22,7 @@ class Batches:
         self.count = -(-len(codes) // size)
         self.size = -(-len(codes) // self.count)
         self.queue = np.zeros(0, dtype=int)
+        self.n_taken = 0
         self.rows = self._take()
         first = codes[self.rows]
         self.rates = ((first > 0).sum(axis=0) / np.maximum((first >= 0).sum(axis=0), 1)).astype(np.float32)
@@ -30,6 +33,7 @@ class Batches:
         if len(self.queue) < self.size:
             self.queue = np.append(self.queue, self.rng.permutation(len(self.codes)))
         rows, self.queue = np.split(self.queue, [self.size])
+        self.n_taken += 1
         return np.sort(rows)
 
     def _predictors(self) -> np.ndarray:
@@ -39,9 +43,14 @@ class Batches:
         scores = ((codes > 0) - self.rates * seen) @ self.loadings / (4 + seen @ self.loadings)
         return np.column_stack([np.ones(len(scores)), scores, scores**2, scores**3])
 
-    def advance(self, z: np.ndarray) -> np.ndarray:
-        """Go on to the next batch. From the draws `z` of the last one, give its starting values."""
-        old, self.rows = self.predictors, self._take()
-        self.predictors = self._predictors()
+    def advance(self, z: np.ndarray, known: Callable[[np.ndarray], np.ndarray] | None = None) -> np.ndarray:
+        """Go on to the next batch. From the draws `z` of the last one, give its starting values.
+
+        `known` gives further predictors of some rows, such as the means of their priors.
+        """
+        old, last, self.rows = self.predictors, self.rows, self._take()
+        new = self.predictors = self._predictors()
+        if known is not None:
+            old, new = np.hstack([old, known(last)]), np.hstack([new, known(self.rows)])
         slopes = np.linalg.solve(old.T @ old + 1e-6 * np.eye(old.shape[1]), old.T @ z)
-        return self.predictors @ slopes + (z - old @ slopes)[self.rng.permutation(len(z))]
+        return new @ slopes + (z - old @ slopes)[self.rng.permutation(len(z))]

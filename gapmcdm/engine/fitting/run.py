@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Run']
 
-# %% ../../../nbs/library/engine/fitting/56_run.ipynb #fd1d0933
+# %% ../../../nbs/library/engine/fitting/56_run.ipynb #23eccd90
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -22,9 +22,9 @@ from .starting_values import starting_scores, with_first_curves
 from ..runtime.vectors import from_lanes
 from ...model.items import Model
 from ...model.prior import Prior, curves_of
-from ...model.regression import Regression
+from ...model.regression import Regression, group_moments
 
-# %% ../../../nbs/library/engine/fitting/56_run.ipynb #b2651bb6
+# %% ../../../nbs/library/engine/fitting/56_run.ipynb #bd6b078b
 def _with_anchors(model: Model, start: Model, prior: Prior) -> Model:
     """`model` with the anchored items exactly as they are in `start`."""
     if prior.anchored is None:
@@ -52,7 +52,7 @@ class Run:
         self.problem = problem = problem.rows(people)
         self.prior, self.schedule, self.tick = prior, schedule, tick
         self.answers = np.count_nonzero(problem.codes >= 0, axis=1) @ problem.counts / problem.codes.shape[1]
-        large = len(problem.codes) > 2 * BATCH and problem.background is None
+        large = len(problem.codes) > 2 * BATCH
         self.batches = Batches(problem.codes, loadings, problem.seed) if large else None
         self.chains = problem.rows(self.batches.rows) if self.batches else problem.with_copies()
         codes, counts, background = self.chains.codes, self.chains.counts, self.chains.background
@@ -63,7 +63,8 @@ class Run:
             self.latest, codes, counts, z, problem.seed, problem.n_threads, background, items
         )
         state, self.n_attributes = self.ascent.state, start.basis.n_attributes
-        self.regression = None if background is None else RegressionFit(state, background, counts, schedule)
+        whole = group_moments(problem.background, problem.counts) if large and problem.background else None
+        self.regression = background and RegressionFit(state, background, counts, schedule, whole)
         self.memory = make_memory(state)
         self.iterates: list[Iterate] = []
         constrained = start.basis.n_ramps > 1 and not start.copula.free
@@ -82,12 +83,17 @@ class Run:
             if self.regression:
                 self.regression.tick(done)
 
-        every = min(schedule.regression_interval, ascent.burst) if self.regression else None
+        every = min(self.regression.interval, ascent.burst) if self.regression else None
         step_size = moving * schedule.step_size(t, self.answers)
         mean = ascent.advance(adam_steps, count, packed, self.memory, step_size, tick=notify, every=every)
         self.iterates.append(mean)
         self.latest = ascent.model(mean)
         reshape_sampler(ascent.state, self.memory)
+
+    def _prior_means(self, rows: np.ndarray) -> np.ndarray:
+        assert self.regression and self.problem.background
+        found, people = self.regression.placing.estimate, self.problem.background
+        return found.means[people.group[rows]] + people.x[rows] @ found.effects
 
     def _advance_on_next(self, batches: Batches, count: int) -> None:
         factor = len(batches.codes) / batches.size
@@ -96,11 +102,17 @@ class Run:
                 moments[0], moments[1] = factor * moments[0], factor**2 * moments[1]
             self._on_first_batch, self.curves_per_person = False, self.curves_per_person / factor
             self.iterates.clear()
-        z = batches.advance(from_lanes(self.ascent.state.people.chains.z, batches.size))
-        self.ascent.replace_people(batches.codes[batches.rows], factor * self.problem.counts[batches.rows], z)
-        if burn_in := min(self.schedule.batch_burn_in, count // 2):
+        z, regression = from_lanes(self.ascent.state.people.chains.z, batches.size), self.regression
+        z = batches.advance(z, regression and self._prior_means)
+        batch, burn_in = self.problem.rows(batches.rows), min(self.schedule.batch_burn_in, count // 2)
+        self.ascent.replace_people(batch.codes, factor * batch.counts, z)
+        if regression and batch.background:
+            regression.next_batch(batch.background, batch.counts, max(count - burn_in, burn_in + 1))
+        if burn_in:
             self.advance(burn_in, moving=False)
             self.iterates.pop()
+        if regression:
+            regression.discard_draws()
         self.advance(count - burn_in)
         self.iterates[-1] = self.iterates[-1]._replace(length=count)
 
@@ -116,7 +128,9 @@ class Run:
         ):
             del self.iterates[0]
         if self.regression:
-            self.regression.forget(self.ascent.iteration - sum(part.length for part in self.iterates))
+            in_first_round = self.batches is not None and self.batches.n_taken <= self.batches.count
+            averaged = 0 if in_first_round else sum(part.length for part in self.iterates)
+            self.regression.forget(self.ascent.iteration - averaged)
 
     def estimate(self, iterate: Iterate | None = None, end: int = 0) -> tuple[Model, Regression | None]:
         """The model and its population: from the whole average, or an `iterate` that ended at `end`."""

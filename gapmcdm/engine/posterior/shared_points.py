@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ROUNDS', 'WIDENING', 'ENOUGH', 'MANY_PEOPLE', 'at_shared_points', 'posterior_means', 'sample_likelihood']
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #03adde5d
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #80826983
 from functools import lru_cache
 
 import numpy as np
@@ -17,31 +17,50 @@ from ..runtime.progress import progress_bar
 from ..runtime.threads import map_threads
 from ..runtime.vectors import LANES, exp, inline, kernel, load, maximum, store, zeros
 from ...model.items import PROBABILITY_FLOOR, Model
+from ...model.population import PersonPriors
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #c431055f
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #15019bf0
 ROUNDS, WIDENING, _TILE = (0, 4096, 8192, 16_384, 32_768), 1.1, 4 * LANES
 
 
 @lru_cache(maxsize=len(ROUNDS))
-def _tables(model: Model, turn: int) -> tuple[np.ndarray, np.ndarray]:
-    """For the points of one round: the logs of failure and success on each item then of the ratio; and u."""
-    k, (n_items, _) = model.basis.n_attributes, model.weights.shape
+def _tables(model: Model, turn: int, own_priors: bool) -> tuple[np.ndarray, np.ndarray]:
+    """For the points of one round: the logs of each item's outcomes, the terms in z, the log ratio; and u."""
+    k = model.basis.n_attributes
     cube = qmc.Sobol(k, rng=0).random(ROUNDS[turn + 1])[ROUNDS[turn] :]
     white = ndtri(cube.clip(1e-9, 1 - 1e-9))
     axes, spreads, _ = np.linalg.svd(model.copula.cholesky)
-    u = ndtr(model.copula.mean + WIDENING * (white * spreads) @ axes.T)
+    z, (a, b) = model.copula.mean + WIDENING * (white * spreads) @ axes.T, np.triu_indices(k)
+    u, terms = ndtr(z), np.c_[z, z[:, a] * z[:, b]] if own_priors else z[:, :0]
     pi = model.irf(u).clip(PROBABILITY_FLOOR, 1 - PROBABILITY_FLOOR)
     ratio = k * np.log(WIDENING) - (WIDENING**2 - 1) / 2 * (white**2).sum(axis=1)
-    logs = np.c_[np.log(np.stack([1 - pi, pi], axis=2, dtype=np.float32)).reshape(len(u), -1), ratio]
-    tables = zeros(len(u) // _TILE, 2 * n_items + 1, 4), zeros(len(u) // _TILE, k, 4)
+    logs = np.c_[np.log(np.stack([1 - pi, pi], axis=2, dtype=np.float32)).reshape(len(u), -1), terms, ratio]
+    tables = zeros(len(u) // _TILE, logs.shape[1], 4), zeros(len(u) // _TILE, k, 4)
     for table, values in zip(tables, (logs, u), strict=True):
         table[:] = values.reshape(-1, 4, LANES, values.shape[1]).transpose(0, 3, 1, 2)
     return tables
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #572a9302
+
+def _quadratic(priors: PersonPriors) -> np.ndarray:
+    """The coefficients of each log prior: on the terms of the table, then on 1."""
+    a, b = np.triu_indices(priors.means.shape[1])
+    groups, own = np.unique(priors.group, return_inverse=True)
+    present = priors._replace(group=own, cholesky=priors.cholesky[groups])
+    precision = np.linalg.inv(present.cholesky @ present.cholesky.mT)[own]
+    linear = np.einsum("nab,nb->na", precision, priors.means)
+    constant = present.log_constants() - (linear * priors.means).sum(axis=1) / 2
+    return np.c_[linear, precision[:, a, b] * ((a == b) / 2 - 1), constant]
+
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #1d7232c1
 @inline
 def _add_tile(
-    logs: np.ndarray, u: np.ndarray, rows: np.ndarray, top: np.ndarray, sums: np.ndarray, first: bool
+    logs: np.ndarray,
+    u: np.ndarray,
+    rows: np.ndarray,
+    factors: np.ndarray,
+    top: np.ndarray,
+    sums: np.ndarray,
+    first: bool,
 ) -> None:
     last, k = len(logs) - 1, len(u)
     a, b, c, d = load(logs, last, 0), load(logs, last, 1), load(logs, last, 2), load(logs, last, 3)
@@ -49,6 +68,10 @@ def _add_tile(
         row = rows[n]
         a, b = a + load(logs, row, 0), b + load(logs, row, 1)
         c, d = c + load(logs, row, 2), d + load(logs, row, 3)
+    for m in range(len(factors)):
+        term, factor = last - len(factors) + m, factors[m]
+        a, b = a + factor * load(logs, term, 0), b + factor * load(logs, term, 1)
+        c, d = c + factor * load(logs, term, 2), d + factor * load(logs, term, 3)
     if first:
         store(maximum(maximum(a, b), maximum(c, d)), sums, 0)
         top[0] = sums[0, 0]
@@ -67,6 +90,7 @@ def _add_tile(
 @kernel
 def _add_points(
     codes: np.ndarray,
+    factors: np.ndarray,
     people: np.ndarray,
     logs: np.ndarray,
     u: np.ndarray,
@@ -86,14 +110,27 @@ def _add_points(
         for tile in range(len(logs)):
             for i in range(size):
                 person = people[start + i]
-                _add_tile(logs[tile], u[tile], rows[i], tops[person], sums[person], first and tile == 0)
+                _add_tile(
+                    logs[tile],
+                    u[tile],
+                    rows[i],
+                    factors[person],
+                    tops[person],
+                    sums[person],
+                    first and tile == 0,
+                )
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #91bfa2a6
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #01914eba
 ENOUGH, _MOST_ATTRIBUTES, _MOST_STEPS = 150.0, 8, 256
 
 
 def at_shared_points(
-    model: Model, codes: np.ndarray, n_threads: int = 1, progress: bool | str = False, enough: float = ENOUGH
+    model: Model,
+    codes: np.ndarray,
+    n_threads: int = 1,
+    progress: bool | str = False,
+    enough: float = ENOUGH,
+    priors: PersonPriors | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A mask of the people whom the shared points serve, with their log-likelihoods and posterior means."""
     n, k = len(codes), model.basis.n_attributes
@@ -105,20 +142,26 @@ def at_shared_points(
         part = np.ascontiguousarray(codes[batch], np.int8)
         people, rows = np.flatnonzero(part.max(axis=1) >= 0), np.zeros((32, part.shape[1] + 1), np.int32)
         tops, sums = np.zeros((len(part), 1), np.float32), zeros(len(part), k + 2)
+        own = np.zeros((len(part), 1))
+        if priors is not None:
+            own = own + _quadratic(priors.rows(batch)) - _quadratic(model.copula.priors())
+        factors, constants = own[:, :-1].astype(np.float32, order="C"), own[:, -1]
         for turn, size in enumerate(ROUNDS[1:]):
             if not len(people):
                 break
-            _add_points(part, people, *_tables(model, turn), rows, tops, sums, turn == 0)
+            _add_points(
+                part, factors, people, *_tables(model, turn, priors is not None), rows, tops, sums, turn == 0
+            )
             totals = sums[people].sum(axis=2, dtype=float)
             effective = totals[:, k] ** 2 / totals[:, k + 1]
             done = effective >= enough
-            own = batch.start + people[done]
-            served[own], means[own] = True, totals[done, :k] / totals[done, k, None]
-            likelihood[own] = np.log(totals[done, k] / size) + tops[people[done], 0]
+            who = batch.start + people[done]
+            served[who], means[who] = True, totals[done, :k] / totals[done, k, None]
+            likelihood[who] = np.log(totals[done, k] / size) + tops[people[done], 0] + constants[people[done]]
             people = people[~done & (effective * ROUNDS[-1] / size >= 0.8 * enough)]
         return len(part)
 
-    _tables(model, 0)
+    _tables(model, 0, priors is not None)
     with progress_bar(n, "Scoring", progress) as bar:
         for count in map_threads(work, [slice(i, i + 1024) for i in range(0, n, 1024)], n_threads):
             bar.update(count)
@@ -135,20 +178,26 @@ def posterior_means(
         means[~served], errors[~served] = rest.mean, rest.error
     return means, errors
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #dfd6d5c8
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #99af1b8d
 MANY_PEOPLE, _CHECKED = 50_000, 10_000
 
 
 def sample_likelihood(
-    model: Model, codes: np.ndarray, weights: np.ndarray, n_threads: int = 1, n_checked: int = _CHECKED
+    model: Model,
+    codes: np.ndarray,
+    weights: np.ndarray,
+    n_threads: int = 1,
+    n_checked: int = _CHECKED,
+    priors: PersonPriors | None = None,
 ) -> tuple[Inference, float]:
     """Log-likelihoods whose weighted sum is right, and the error of that sum apart from each person's own."""
-    served, likelihood, means = at_shared_points(model, codes, n_threads, enough=ENOUGH / 3)
+    served, likelihood, means = at_shared_points(model, codes, n_threads, enough=ENOUGH / 3, priors=priors)
     shares, errors = weights * served, np.zeros(len(codes))
     rng, drawn = np.random.default_rng(0), np.zeros(0, dtype=int)
     if shares.any():
         drawn = rng.choice(len(codes), n_checked, p=shares / shares.sum())
-    exact = infer(model, np.concatenate([codes[drawn], codes[~served]]), n_threads=n_threads)
+    rows = np.append(drawn, np.flatnonzero(~served))
+    exact = infer(model, codes[rows], n_threads=n_threads, priors=priors and priors.rows(rows))
     gaps = exact.log_likelihood[: len(drawn)] - likelihood[drawn] if len(drawn) else np.zeros(1)
     likelihood += gaps.mean()
     for whole, part in (likelihood, exact.log_likelihood), (errors, exact.error), (means, exact.mean):
