@@ -116,7 +116,7 @@ def _changes(found: Growth, people: pd.Index, level: float, wording: Wording) ->
         texts[earlier[:, t]] = sentences[(rose >= sure) + 2 * (1 - rose >= sure)]
     return texts
 
-# %% ../../nbs/library/display/72_profiles.ipynb #b890364d
+# %% ../../nbs/library/display/72_profiles.ipynb #770a1ef5
 _PAGE = """<!doctype html>
 <html lang="{{ words.language }}" dir="{{ words.direction }}"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -140,6 +140,10 @@ footer { margin-top: 1.3rem; border-top: 1px solid #d5dae1 }
 </style></head><body>
 <h1>{{ words.title }}</h1><p class="who">{{ person }}</p>
 {% if simulated %}<p class="simulated">{{ words.simulated }}</p>{% endif %}
+{% set conclusions %}{% for heading, texts, points in parts if heading %}<section><h2>{{ heading }}</h2>
+{% for text in texts if text %}<p>{{ text }}</p>{% endfor %}
+{% if points %}<ol>{% for point in points %}<li>{{ point }}</li>{% endfor %}</ol>{% endif %}</section>
+{% endfor %}{% endset %}{{ conclusions if rows | length > 12 }}
 <p class="quiet">{{ introduction }}</p>
 {% for row in rows %}<section class="attribute"><div><h2>{{ row.name }}</h2>
 <div class="bar" dir="ltr" aria-hidden="true"><svg>
@@ -152,10 +156,7 @@ footer { margin-top: 1.3rem; border-top: 1px solid #d5dae1 }
 <div><p>{{ row.text }}</p>{% if row.change %}<p class="change">{{ row.change }}</p>{% endif %}</div></section>
 {% endfor %}
 {% if unmeasured %}<p>{{ unmeasured }}</p>{% endif %}
-{% for heading, texts, points in parts if heading %}<section><h2>{{ heading }}</h2>
-{% for text in texts if text %}<p>{{ text }}</p>{% endfor %}
-{% if points %}<ol>{% for point in points %}<li>{{ point }}</li>{% endfor %}</ol>{% endif %}</section>
-{% endfor %}
+{{ conclusions if rows | length <= 12 }}
 {% if words.closing %}<footer><p class="quiet">{{ words.closing }}</p></footer>{% endif %}
 </body></html>
 """
