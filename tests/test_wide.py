@@ -1,4 +1,4 @@
-"""Checks, decisions and pages with more than twelve attributes. The ratings are simulated from a graded model."""
+"""Checks, decisions and pages with more than twelve attributes. All ratings are simulated."""
 
 import numpy as np
 import pandas as pd

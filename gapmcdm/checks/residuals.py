@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ALPHA', 'step_chances', 'item_moments', 'Block', 'residual_blocks', 'simulate_like', 'ratio', 'hats']
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #d16209e3
+# %% ../../nbs/library/checks/36_residuals.ipynb #6acabdbf
 from collections.abc import Iterator
 from typing import NamedTuple, cast
 
@@ -14,8 +14,7 @@ import numpy as np
 from .examined import FEWEST as FEWEST
 from .examined import draw_mastery
 from ..data.background import Background
-from ..engine.runtime.threads import map_threads, thread_count
-from ..estimators.expected import n_classes
+from ..estimators.expected import map_blocks, n_classes
 from ..estimators.protocol import FittedModel, GroupedModel
 from ..model.steps import Steps
 
@@ -46,7 +45,7 @@ def item_moments(steps: Steps, chances: np.ndarray) -> tuple[np.ndarray, np.ndar
     mean, square = steps.shares(reached), steps.shares(reached * (2 * steps.level - 1)) / steps.n_marks
     return mean, np.maximum(square - mean**2, 0)
 
-# %% ../../nbs/library/checks/36_residuals.ipynb #18121517
+# %% ../../nbs/library/checks/36_residuals.ipynb #79cd79d0
 class Block(NamedTuple):
     """Some people at their draws. `residual` and `variance` are zero where there is no answer."""
 
@@ -88,9 +87,7 @@ def residual_blocks(
         posterior = np.stack([mean, np.maximum(square - mean**2, 0)], axis=1)
         return Block(rows, codes[rows], u, chances, expected, residual, variance, posterior, marks)
 
-    threads = thread_count(getattr(model, "n_jobs", 1))
-    for start in range(0, len(tasks), 8 * threads):
-        yield from map_threads(block, tasks[start : start + 8 * threads], threads)
+    return map_blocks(model, block, tasks, ahead=8)
 
 # %% ../../nbs/library/checks/36_residuals.ipynb #6cf550f0
 def simulate_like(

@@ -33,7 +33,7 @@ from ..estimators.protocol import FEW_ATTRIBUTES, FittedModel, require_fitted
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/library/display/54_precision.ipynb #7b54f7eb
+# %% ../../nbs/library/display/54_precision.ipynb #e7cae95b
 _PEOPLE, _BANDWIDTH = 4000, 0.2
 
 
@@ -60,7 +60,7 @@ def _shade_reliability(
 ) -> None:
     ranks = np.array([2, 10, 25, 50, 75, 90, 98])
     values = np.array([1 - errors**2 for _, errors in _errors(model, u, codes, chosen, ranks / 100)]).clip(0)
-    heat_map(ax, values, np.char.mod("%.2f", values), "Blues", 0, "Reliability at that level")
+    heat_map(ax, values, np.char.mod("%.2f", values), "Blues", 0.6, "Reliability at that level")
     name_ticks(ax, "x", ranks)
     name_ticks(ax, "y", model.attributes_[chosen])
 
