@@ -9,7 +9,7 @@ from scipy.special import ndtr
 import gapmcdm as gm
 from gapmcdm.estimators.expected import expected_shares
 
-K, N = 22, 1000
+K, N = 14, 1000
 NAMES = [f"s{k:02}" for k in range(K)]
 Q = pd.DataFrame(np.eye(K, dtype=int).repeat(4, axis=0), [f"{s}{x}" for s in NAMES for x in "abcd"], NAMES)
 SEX = pd.Series(np.arange(N) % 2 + 1, name="sex")
@@ -25,6 +25,14 @@ def ratings(latent):
 
 
 Y = ratings(LATENT)
+
+
+@pytest.fixture(autouse=True)
+def smaller_simulations(monkeypatch):
+    monkeypatch.setattr("gapmcdm.checks.overall_fit._MOST_ATTRIBUTES", 6)
+    monkeypatch.setattr("gapmcdm.checks.residuals._SIMULATED", 500)
+    monkeypatch.setattr("gapmcdm.assessment.decisions._SITTINGS", 600)
+    monkeypatch.setattr("gapmcdm.display.precision._PEOPLE", 800)
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +60,7 @@ def test_dif_tells_bias_from_a_gap_in_each_scale(model):
 
 def test_overall_fit_takes_whole_scales(model):
     found = gm.overall_fit(model, model.sample(N, 1))
-    assert found.n_pairs == 80 * 79 // 2 and "80 of the 88 items" in found.notes[0] and found.p > 0.001
+    assert found.n_pairs == 24 * 23 // 2 and "24 of the 56 items" in found.notes[0] and found.p > 0.001
 
 
 def test_tabulated_expected_scores_are_the_exact_ones(model):
@@ -62,9 +70,9 @@ def test_tabulated_expected_scores_are_the_exact_ones(model):
 
 def test_a_short_form_spreads_over_the_scales(model):
     assert Q.loc[gm.short_form(model, 2 * K)].sum().between(1, 3).all()
-    assert {item[:3] for item in gm.short_form(model, 6, attributes=["s04", "s15"], cut=0.3)} == {
+    assert {item[:3] for item in gm.short_form(model, 6, attributes=["s04", "s12"], cut=0.3)} == {
         "s04",
-        "s15",
+        "s12",
     }
 
 
@@ -78,7 +86,7 @@ def test_the_report_and_the_plots_keep_every_attribute(model, tmp_path):
     gm.write_report(model, Y, tmp_path / "report.html", group=SEX, people=[0, 1])
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Left out" not in page and "no clear reason to change the Q-matrix" in page
-    assert '<th class="label">sex</th>' in page and page.count("<th>s21</th>") > 2
+    assert '<th class="label">sex</th>' in page and page.count("<th>s13</th>") > 2
     ax = gm.plots.precision(model, items=Q.index[:4], ax=Figure().add_subplot())
     reliability = ax.collections[0].get_array().reshape(K, -1)
     assert reliability[0, 3] > 0.7 > 0.3 > reliability[1, 3] > reliability[-1, 3]

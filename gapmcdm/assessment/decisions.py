@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PerAttribute', 'per_attribute', 'Standard', 'Classification', 'classify']
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #0eb121fa
+# %% ../../nbs/library/assessment/20_decisions.ipynb #a35917e6
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -20,7 +20,6 @@ from ..data.names import list_names, name_key
 from ..data.notes import warn
 from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
 from ..data.screening import screen_people
-from ..estimators.backend import pick
 from ..estimators.expected import expected_shares, mark_weights, posterior_blocks
 from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
 from ..estimators.samples import background_of, sample_for
@@ -86,7 +85,7 @@ class Standard(NamedTuple):
         sure = answered & (np.maximum(probability, 1 - probability) >= self.confidence)
         return np.where(sure, np.where(probability >= 0.5, "above", "below"), "undecided")
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #ef524b0a
+# %% ../../nbs/library/assessment/20_decisions.ipynb #4e81b6c6
 _SITTINGS = 4096
 
 
@@ -102,11 +101,15 @@ def _consistency(
     """How often a second sitting repeats `above`, among people who are sampled by their `shares`."""
     people = np.searchsorted(shares.cumsum()[:-1], (np.arange(_SITTINGS) + rng.random()) / _SITTINGS)
     first, theirs = codes[people], None if background is None else background.rows(people)
-    blocks = posterior_blocks(model, first, theirs, n_sets=1)
-    second = np.vstack(
-        [model.draw_answers(pick(u, weights, rng).astype(float), rng) for _, u, weights in blocks]
+    (distinct, repeats), second = np.unique(people, return_counts=True), []
+    for rows, u, weights in posterior_blocks(
+        model, codes[distinct], background and background.rows(distinct), 1
+    ):
+        mastery = [rng.choice(own, n, p=p) for own, n, p in zip(u, repeats[rows], weights, strict=True)]
+        second.append(model.draw_answers(np.vstack(mastery).astype(float), rng))
+    again = standard.probability(
+        model, np.where(first < 0, first, np.vstack(second)).astype(np.int8), theirs, n_sets=1
     )
-    again = standard.probability(model, np.where(first < 0, first, second).astype(np.int8), theirs, n_sets=1)
     return ((again >= 0.5) == above[people]).mean(axis=0)
 
 # %% ../../nbs/library/assessment/20_decisions.ipynb #9ddd8f42

@@ -55,7 +55,7 @@ class Scale(NamedTuple):
         ]
         return np.array(texts, dtype=object).reshape(self.score.shape)
 
-# %% ../../nbs/library/display/26_class_view.ipynb #ee43615e
+# %% ../../nbs/library/display/26_class_view.ipynb #c8183d56
 _FIRST, _PART = 50, 500
 _HTML = """<div id="class" data-scale="0" data-cut="{{ cut }}"
  data-first="{{ first }}" data-part="{{ part }}">
@@ -105,7 +105,10 @@ input, select, button { font: inherit; min-width: 0 } .controls button { padding
 .out { text-decoration: line-through; opacity: .5 }
 #class:has(thead th:nth-child(14)) { font-size: .9em; td, th { padding: .2rem .15rem }
   thead th:not(.label) { writing-mode: vertical-rl; vertical-align: middle; max-width: none }
-  small { display: block; margin: 0; font-size: .7em; white-space: nowrap } td span { padding: 0 .1rem } }
+  small { display: block; margin: 0; font-size: .7em; white-space: nowrap } td span { padding: 0 .1rem }
+  #tally td { font-size: .8em }
+  @media screen { .table { margin-right: calc(50% - 50vw + 1.5rem) } }
+  @media print { table { font-size: 5.5pt } td, th { padding: 1px } } }
 @media screen and (max-width: 30rem) { .people small { display: block; margin: 0 }
   #class thead th:not(.label) { writing-mode: vertical-rl; vertical-align: middle; max-width: none }
   .people thead th:not(.label) button { max-height: 9rem } .people td { padding: .2rem .15rem } }

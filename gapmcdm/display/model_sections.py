@@ -82,7 +82,7 @@ def structure(case: Case, section: Section) -> None:
         joint = pd.DataFrame({"Weight": model.interaction_})  # type: ignore[attr-defined]
         section.tables["Weight of the interaction terms"] = Table(joint.rename_axis("Item"))
 
-# %% ../../nbs/library/display/58_model_sections.ipynb #d532de83
+# %% ../../nbs/library/display/58_model_sections.ipynb #fa5783e7
 def _items_to_draw(case: Case, most: int) -> tuple[np.ndarray, str]:
     model, n = case.model, len(case.model.items_)
     if case.large:
@@ -100,7 +100,7 @@ def _items_to_draw(case: Case, most: int) -> tuple[np.ndarray, str]:
 
 
 def curves(case: Case, section: Section, most: int = 60) -> None:
-    model, (chosen, which) = case.model, _items_to_draw(case, most)
+    model, (chosen, which) = case.model, _items_to_draw(case, min(most, 24) if is_wide(case.model) else most)
     section.notes.append(
         "Each line shows where on an attribute's scale the item gets easier. A steep stretch is where it "
         "tells people apart. Shaded bands, where present, are 95% intervals, and weights are in brackets. "
