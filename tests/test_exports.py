@@ -184,6 +184,16 @@ def d2l(titles=D2L, ticks=("UnChecked", "Checked")):
             "Google",
         ),
         ("id,submitdate,lastpage,startlanguage,seed,A[1],A[2] // 1,,1,de,77,1,0", {}, "1 0", "LimeSurvey"),
+        (f"{MOODLE}Réponse 1 // A,B,a@x.fr,{WHEN},Vrai", {}, "1", "neither their marks nor the right ones"),
+        (
+            "Zeit,Beruf,Ruhe,Essen,Warum? // 2026/05/01 9:00:00 AM MESZ,Koch,oft,nie,Keine Zeit"
+            " // 2026/05/01 9:10:00 AM MESZ,Arzt,nie,oft,",
+            {"levels": "nie,oft"},
+            "1 0; 0 1",
+            "columns 'Beruf', 'Warum",
+        ),
+        ("OrgDefinedId,Sum Points Grade <Numeric MaxPoints:2>,End // #1,2,# // #2,0,#", {}, "1; 0", "D2L"),
+        ("Username,Sum [Total Pts: 2 Score] |4411 // a,2 // b,0", {}, "1; 0", "Blackboard"),
         ("id,version,Q1,Q2 // a,A,1,0 // b,B,0,1", {"items": "Q*"}, "1 0; 0 1", "pooled by column"),
         (
             "id,version,Q1,Q2 // a,A,1,0 // b,B,0,1",
@@ -313,9 +323,31 @@ def test_wording_choices_and_key_are_kept():
         ("canvas_zero_points.csv", {"key": "B|A,C"}, [["B", "C"], ["A", "C"], ["B", "D"]], ["B|A", "C"]),
     ):
         choices, key = heard(read_choices, name, **options)[0]
-        assert (choices.to_numpy().tolist(), key.tolist()) == (chosen, right)
-    with pytest.raises(ValueError, match="no chosen options"):
+        assert (choices.astype(str).to_numpy().tolist(), key.tolist()) == (chosen, right)
+    with pytest.raises(ValueError, match="has no key"):
         heard(read_choices, "moodle_grades.csv")
+
+
+@pytest.mark.filterwarnings("ignore::gapmcdm.DataWarning")
+def test_the_options_of_an_export_are_fitted_and_read_again(tmp_path):
+    rng = np.random.default_rng(0)
+    right = rng.normal(size=(80, 1)) + rng.normal(size=(80, 4)) > 0
+    picks = np.where(right, "Iron", rng.choice(["Air", "Salt"], right.shape))
+    picks[:, 3] = [f"Essay {i}" for i in range(80)]
+    lines = ["name,id," + "".join(f"10{j}: Question {j}?,2.0," for j in range(4)) + "n correct"]
+    for i in range(80):
+        lines.append(
+            f"P,{i}," + "".join(f"{a},{2 * r}," for a, r in zip(picks[i], right[i], strict=True)) + "0"
+        )
+    (path := tmp_path / "quiz.csv").write_text("\n".join(lines))
+    choices, key = read_choices(path)
+    assert key.tolist() == ["Iron"] * 3 and choices.iloc[:, 3].tolist() == right[:, 3].tolist()
+    gm.GaPMCDM(np.ones((4, 1)), key=key, max_iter=20, random_state=0).fit(choices).save(tmp_path / "m.json")
+    model = gm.load(tmp_path / "m.json")
+    assert model.coding_.wording["Question 0?"] == "Question 0?"
+    pd.testing.assert_frame_equal(
+        model.transform(gm.read_responses(path, like=model)), model.transform(choices)
+    )
 
 
 def test_a_model_reads_one_version_as_it_read_both():
@@ -361,6 +393,7 @@ STEPS = "Anon Student Id\tTime\tProblem Name\tStep Name\tAttempt At Step\tOutcom
             "u7/11=1 u7/12=0 u7/13=1",
             {"11": "1", "12": "1 2", "13": "2"},
         ),
+        ("2;; // 5;7; // 1;0; // ;; // 3;; // 5;5;5 // 0;0;1", {"items": "7"}, "1/7=0", {"7": "7"}),
         ("3,8 // 1,1,2 // 11,12,13 // 0,1,1", {}, "8/11=0 8/12=1 8/13=1", {"11": "1", "12": "1", "13": "2"}),
         (
             "user,item,correct,skill // a,p,1,x // a,p,1,y // a,p,1,x // a,p,1,y",

@@ -92,7 +92,7 @@ def about_log(options: argparse.Namespace, log: Log) -> dict[str, Any]:
     table = columns_by_person(path, log.people, named_columns(about), **flags)
     return about_values(options, described(table, about)[1])
 
-# %% ../../nbs/library/command/48_large.ipynb #472e8e24
+# %% ../../nbs/library/command/48_large.ipynb #01374e1e
 def log_of(
     options: argparse.Namespace,
     q: pd.DataFrame | None,
@@ -120,7 +120,7 @@ def log_of(
         large = (
             beyond or os.path.isfile(path) and os.path.getsize(path) > _LARGE_FILE and "repeats" not in flags
         )
-        long = flags.get("long", large and looks_like_a_log(path, **text))
+        long = flags.get("long", large and looks_like_a_log(path, only=False, **text))
         in_full = not beyond and (other_flags(options, _PLAIN) or log_options(like) is None)  # it knows more
         if others or in_full or not (large and long):
             return None

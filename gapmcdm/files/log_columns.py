@@ -125,7 +125,7 @@ def _skill_columns(roles: Roles, skills: Any, taken: list[int]) -> list[int]:
     )
     return roles.having("skill")[:1] or found
 
-# %% ../../nbs/library/files/68_log_columns.ipynb #0506ca76
+# %% ../../nbs/library/files/68_log_columns.ipynb #b0386f48
 def log_columns(part: pd.DataFrame, options: Mapping[str, Any]) -> LogColumns:
     "The uses of the columns of `part`, under the `options` of `read_log`."
     head = from_frame(part.head(50).reset_index(drop=True).rename(columns=str))
@@ -169,14 +169,9 @@ def log_columns(part: pd.DataFrame, options: Mapping[str, Any]) -> LogColumns:
     roles.give([found_time], "other", "it could order the answers, if it is named as the order")
     roles.give(attempt, "other", "only the first attempt at a step counts")
     roles.give([places.get("skill"), places.get("skill name")], "skill")
-    for role, columns in {
-        "time": [time],
-        "weight": [weight],
-        "id": main[:1],
-        "question": main[1:-1],
-        "answer": main[-1:],
-    }.items():
-        roles.give(columns, role)
+    for role, j in ("time", time), ("weight", weight), ("id", main[0]), ("answer", main[-1]):
+        roles.give([j], role)
+    roles.give(main[1:-1], "question")
     return LogColumns(roles, places, main[1:-1], bool(remembered) or sequence, remembered, bool(ids))
 
 # %% ../../nbs/library/files/68_log_columns.ipynb #351fc9a5

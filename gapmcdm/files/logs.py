@@ -35,7 +35,7 @@ from .scoring import apply_rules
 from .tables import BINARY_WORDS, MISSING_WORDS, Table, cell_text, parse_number
 from .times import in_seconds, read_times, readings
 
-# %% ../../nbs/library/files/74_logs.ipynb #2f3b3275
+# %% ../../nbs/library/files/74_logs.ipynb #6e9c3519
 def _tidy(label: Hashable) -> Hashable:
     return unicodedata.normalize("NFC", label.replace("\0", "").strip()) if isinstance(label, str) else label
 
@@ -111,7 +111,7 @@ def _by_rules(
     table = Table(cells, texts, np.zeros(len(cells), int), tuple(names))
     answers = Answers(table, list(range(len(names))), names, pd.Index([]), None)
     columns = [Column.of(answers, j) for j in answers.columns]
-    inherited = like.find(names) if like else [None] * len(names)
+    inherited = (like or Coding({})).find(names)
     rules = make_rules(columns, scoring, inherited)
     applied = [widened(rule) if old else rule for rule, old in zip(rules, inherited, strict=True)]
     codes = apply_rules(columns, applied, "key" if scoring.positive is None else "positive")[place, column]
@@ -133,7 +133,7 @@ def _one_attempt(log: Log, keep: str, rank: np.ndarray | None) -> Log:
     kept[order] = ~pd.Index(pairs[order]).duplicated(keep=keep)
     return log.where(kept)
 
-# %% ../../nbs/library/files/74_logs.ipynb #0e85f588
+# %% ../../nbs/library/files/74_logs.ipynb #ca724740
 class _Clock:
     "The column that orders a log. It is `guessed` if the user did not name it."
 
@@ -152,7 +152,7 @@ class _Clock:
         fault = ""
         if np.isnan(times[0]).any():
             fault = f"has no time or number in row {row[np.isnan(times[0]).argmax()] + 1:,}"
-        elif len(times) > 1 and not np.array_equal(*(np.lexsort((time, person)) for time in times)):
+        elif len(times) > 1 and (np.lexsort((times[0], person)) != np.lexsort((times[1], person))).any():
             fault = "could have the day or the month first (write dates as in 2026-04-30)"
         if not fault and len(times) > 1 and not self.guessed:
             warn(
@@ -232,7 +232,7 @@ class _Rows:
         table = Table(codes[:, None] + 1, texts, self.row + 2, (title,))
         return pd.Series(person_weights(table, 0, decimal, person, people), people, name=title)
 
-# %% ../../nbs/library/files/74_logs.ipynb #3b14aed1
+# %% ../../nbs/library/files/74_logs.ipynb #92cbdaaf
 def _scored(
     rows: _Rows, item: np.ndarray, items: pd.Index, kept: np.ndarray, options: Mapping[str, Any]
 ) -> tuple[np.ndarray, dict[str, Any]]:

@@ -199,7 +199,7 @@ def _surveymonkey(sheet: Sheet, table: Table) -> Export | None:
         export, questions=questions, skipped={int(sheet.head.lines[0]): ("header", "")} if below else {}
     )
 
-# %% ../../nbs/library/files/34_platforms.ipynb #6529ae17
+# %% ../../nbs/library/files/34_platforms.ipynb #cc68f295
 def _forms(sheet: Sheet, table: Table) -> Export | None:
     names, lead = sheet.names, range(min(len(sheet.names), 9))
     counted = len(names) > 5 and sheet.holds(0, r"\d+") and sheet.form(1) == sheet.form(2) == "date"
@@ -220,9 +220,9 @@ def _forms(sheet: Sheet, table: Table) -> Export | None:
     titled = sheet.titled("username|email address|(total )?score") * bool(sheet.titled("timestamp"))
     if not (stamped or titled or sheet.form(0) == "date" and totals):
         return None
-    own = {*sheet.titled("timestamp"), *totals, *titled, *(j for j in lead[:4] if sheet.form(j) == "email")}
-    own |= {0} if sheet.form(0) == "date" else set()
-    export = _survey("Google Forms", sheet, table, sorted(own), _ids(sheet, sorted(own), ("username", "@")))
+    own = sheet.titled("timestamp") + totals + titled + [0] * (sheet.form(0) == "date")
+    own = sorted({*own, *(j for j in lead[:4] if sheet.form(j) == "email")})
+    export = _survey("Google Forms", sheet, table, own, _ids(sheet, own, ("username", "@")))
     return replace(export, graded=any(not sheet.holds(j, r".* / 0") for j in totals))
 
 

@@ -23,7 +23,7 @@ from .messages import option
 from .roles import ROW_NAMES
 from .tables import BINARY_WORDS, MISSING_WORDS, Table, parse_number
 
-# %% ../../nbs/library/files/66_q_forms.ipynb #ee8192ac
+# %% ../../nbs/library/files/66_q_forms.ipynb #94d92105
 _ENTRIES: dict[float | str, float] = {0.0: 0.0, 1.0: 1.0, "": np.nan}
 _ENTRIES.update(BINARY_WORDS | dict.fromkeys(["-", "--", "\u2013", "\u2014", "\u2212", ".", "\u00b7"], 0.0))
 _TICKS = {"\u2713", "\u2714", "\u2714\ufe0f", "\u221a", "\u2705"}
@@ -121,8 +121,8 @@ def _tags(
     codes, used = pd.factorize(table.cells[:, columns].ravel())
     cells = table.texts[used]
     marks = next((mark for mark in (r";|\||~~|\n", ",") if any(re.search(mark, text) for text in cells)), ";")
-    parts = ([tag.strip(" []{}'\"") for tag in re.split(marks, text)] for text in cells)
-    lists = [[tag for tag in tags if name_key(tag) not in MISSING_WORDS] for tags in parts]
+    split = ([tag.strip(" []{}'\"") for tag in re.split(marks, text)] for text in cells)
+    lists = [[tag for tag in tags if name_key(tag) not in MISSING_WORDS] for tags in split]
     (label, items), (tag, tags) = _merged(labels, "items"), _merged(itertools.chain(*lists), "skills")
     sizes = np.array(list(map(len, lists)))
     counts = sizes[codes] * np.repeat(needed, len(columns))

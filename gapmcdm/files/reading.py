@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Reading', 'read_described', 'read_responses', 'read_q']
 
-# %% ../../nbs/library/files/70_reading.ipynb #5d1ed95f
+# %% ../../nbs/library/files/70_reading.ipynb #8d40278a
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -38,13 +38,14 @@ from .long import from_long, long_columns
 from .messages import Source, naming, option
 from .platforms import recognise
 from .q_forms import q_from_table, without_false_header
+from .quizzes import with_choices
 from .repeats import Repeats, time_column
 from .rescoring import Fitted, already_scored, coding_like, widened
 from .role_table import Overrides, Roles, as_overrides, told_line
 from .rules import ScoringOptions, make_rules
 from .scoring import answered, apply_rules
 from .tables import Table
-from .typed import ItemTypes, named_in, put_back, set_aside
+from .typed import ItemTypes, named_in, put_back, set_aside, type_names
 from .wide import from_wide
 
 # %% ../../nbs/library/files/70_reading.ipynb #b1a3d0ee
@@ -222,7 +223,7 @@ def _arrange(
         _check_header(answers)
     return answers
 
-# %% ../../nbs/library/files/70_reading.ipynb #f8a634fd
+# %% ../../nbs/library/files/70_reading.ipynb #f1c3b9fe
 class Reading:
     "A file's cells under the `options` of `read_responses`, and the steps from there to the responses."
 
@@ -270,8 +271,20 @@ class Reading:
         return _arrange(self.roles, self.layout, self.scoring, self.like, self.guessed, self.described)
 
     def score(self, answers: Answers) -> pd.DataFrame:
+        scoring, types = self.scoring, type_names(answers.items, self.scoring.item_types)
+        answers, key = with_choices(answers, [j for j, name in types.items() if name == "options"])
+        if key:
+            scoring = replace(scoring, key=key)
+            if others := [
+                item for j, item in enumerate(answers.items) if types.get(j) == "options" and item not in key
+            ]:
+                warn(
+                    f"{list_names(others)} are no choices with a known key, so they are scored.", ReadingNote
+                )
+            types = {j: name for j, name in types.items() if name != "options" or answers.items[j] in key}
+            scoring = replace(scoring, item_types={answers.items[j]: name for j, name in types.items()})
         try:
-            return _score(answers, _item_labels(answers), self.scoring, self.like)
+            return _score(answers, _item_labels(answers), scoring, self.like)
         except ValueError as error:
             advice = advise_on_items(answers, self._reads) if self.layout.items is None else ""
             raise ValueError(f"{str(error).rstrip()}{advice}") from None
@@ -313,7 +326,7 @@ def read_described(
         parts[name] = replace(answers.about, cells=cells, names=tuple(names[j] for j in columns))
     return responses, weights, parts
 
-# %% ../../nbs/library/files/70_reading.ipynb #87b9a1eb
+# %% ../../nbs/library/files/70_reading.ipynb #26870211
 def read_responses(
     source: Source,
     *,
@@ -384,7 +397,8 @@ def read_responses(
         The items to turn round.
     item_types : name, or mapping from items
         "count", "continuous" or "time" keeps numbers as they are, and "options" keeps the options of an item
-        with a key. A `GaPMCDM` then fits them as that type. "ordinal" and "binary" are the others.
+        with a key, or of a quiz's export. A `GaPMCDM` then fits them as that type.
+        "ordinal" and "binary" are the others.
     like : fitted model
         Score the answers as those of its fit were scored. Other options take precedence.
     blank_rows : {"keep", "skip"}
@@ -412,7 +426,7 @@ def read_responses(
     responses, weights, _ = read_described(**locals(), about=None)
     return responses if weights is None else (responses, weights)
 
-# %% ../../nbs/library/files/70_reading.ipynb #25833c72
+# %% ../../nbs/library/files/70_reading.ipynb #7f25c1ce
 def _q_of_a_log(table: Table) -> pd.DataFrame | None:
     "The Q-matrix in `table`, if that is a log of scored answers which names their skills."
     if not table.names or not is_log(head := table.rows(slice(50)).to_frame(), only=False):
@@ -423,7 +437,8 @@ def _q_of_a_log(table: Table) -> pd.DataFrame | None:
     ):
         return None
     columns = {name: pd.factorize(column) for name, column in layout.select(table.to_frame()).items()}
-    return q_of_log(*columns["item"], columns["skill"], columns.get("skill name"), layout)
+    item, items = columns["item"]
+    return q_of_log(item, items, columns["skill"], columns.get("skill name"), layout)
 
 
 def read_q(

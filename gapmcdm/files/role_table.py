@@ -18,7 +18,7 @@ from .columns import column_names, find_columns
 from .messages import option
 from .tables import Table
 
-# %% ../../nbs/library/files/33_role_table.ipynb #5b026b78
+# %% ../../nbs/library/files/33_role_table.ipynb #6805d6e9
 COLUMN_ROLES = {
     "id": "tells the people apart",
     "item": "the answers to an item",
@@ -52,7 +52,7 @@ def as_overrides(given: Overrides) -> dict[Any, str]:
     "A mapping to roles, from one, or from texts such as `Name=id,line 5=person`."
     if given is None or isinstance(given, Mapping):
         return dict(given or {})
-    found = {}
+    found = dict[Any, str]()
     for text in [given] if isinstance(given, str) else given:
         if not re.fullmatch(r"(?s).+=\s*\w+\s*", str(text)):
             raise ValueError(f"{option('roles')} takes a column or a line, '=' and a role; got {text!r}.")

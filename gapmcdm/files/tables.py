@@ -19,7 +19,7 @@ import pandas as pd
 
 from .bytes import MAX_FILE_CELLS, MAX_FILE_COLUMNS, check_cells
 
-# %% ../../nbs/library/files/20_tables.ipynb #4e1d3005
+# %% ../../nbs/library/files/20_tables.ipynb #cba1220f
 def cell_text(value: object) -> str:
     "The text of a cell, trimmed; empty if the cell has no value."
     if isinstance(value, str):
@@ -36,7 +36,7 @@ def cell_text(value: object) -> str:
 
 MISSING_WORDS = frozenset(
     ["", ".", "..", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "nan", "<na>", "null", "none"]
-    + ["missing", "\\n", "#n/a", "#na", "#nv", "#n/d", "#null!"]
+    + ["missing", "\\n", "#n/a", "#na", "#nv", "#n/d", "#null!", "<unanswered>"]
 )
 _PAIRS = (
     "false/true f/t no/yes n/y incorrect/correct wrong/right fail/pass falsch/wahr falsch/richtig nein/ja "

@@ -15,7 +15,7 @@ import pandas as pd
 from ..data.names import name_key
 from .tables import cell_text, parse_number
 
-# %% ../../nbs/library/files/37_times.ipynb #36e1f425
+# %% ../../nbs/library/files/37_times.ipynb #ee1e2415
 ORDER_TITLE = re.compile(
     r"(order|sequence|seq|attempt|trial|try|occasion|wave|visit|session)([ _.]?(id|no\.?|nr|num|number"
     r"|index))?"
@@ -122,7 +122,7 @@ def read_times(values: Sequence[object] | np.ndarray | pd.Index) -> tuple[np.nda
 def readings(times: np.ndarray) -> list[np.ndarray]:
     "Those of the two rows of `read_times` that make sense of the most values; one, if they agree."
     gaps = np.isnan(times).sum(axis=1)
-    if gaps[0] != gaps[1] or np.array_equal(*times, equal_nan=True):
+    if gaps[0] != gaps[1] or np.array_equal(times[0], times[1], equal_nan=True):
         return [times[gaps.argmin()]]
     return list(times)
 

@@ -45,7 +45,7 @@ from .role_table import ROW_ROLES, Roles
 from .roles import guess_id, is_background, is_name, other_columns
 from .tables import Table
 
-# %% ../../nbs/library/files/42_wide.ipynb #1392150e
+# %% ../../nbs/library/files/42_wide.ipynb #c3bdfbec
 def _questions(export: Export, items: Listed, drop: Listed) -> list[Question]:
     "The questions that the options leave. One that is chosen by its column's title keeps that title."
     names, known = column_names(export.table), {question.column: question for question in export.questions}
@@ -87,7 +87,9 @@ def _export_ids(export: Export, roles: Roles) -> list[int]:
     people = table.rows(margins.people & table.cells.any(axis=1))
     for way in export.ids:
         texts = set(map(str.lower, people.column(way[0])[1]))
-        if not texts & {"", "anonymous"} and ("0" not in texts or way is export.ids[-1]):
+        if not texts & {"", "anonymous"} and (
+            "0" not in texts or export.platform != "ZipGrade" or way is export.ids[-1]
+        ):
             return way
     for j in [way[0] for way in export.ids if people.cells[:, way[0]].any()][:1]:
         for line in people.lines[people.cells[:, j] == 0][:1]:
@@ -115,7 +117,7 @@ def _ids_and_questions(
     ids, row_names = guess_id(table, candidates, keyed, repeated)
     return ids, [Question(names[j], j) for j in select_columns(names, set(free) - {*row_names}, items, None)]
 
-# %% ../../nbs/library/files/42_wide.ipynb #c0407f2e
+# %% ../../nbs/library/files/42_wide.ipynb #83421dff
 def _prepare(
     export: Export, roles: Roles, ids: list[int] | None, keyed: bool, like: Coding
 ) -> tuple[Export, list[int]]:
@@ -214,7 +216,7 @@ def _split_strings(answers: Answers) -> Answers:
     key = dict(enumerate(answers.key.get(j, "")))
     return replace(answers, table=table, columns=list(range(width)), items=column_names(table), key=key)
 
-# %% ../../nbs/library/files/42_wide.ipynb #49063070
+# %% ../../nbs/library/files/42_wide.ipynb #9c71f106
 def _merge_rows(
     table: Table, person: np.ndarray, questions: list[Question], repeats: Repeats, quiz: bool
 ) -> Table:
@@ -223,7 +225,8 @@ def _merge_rows(
     rows = np.flatnonzero(np.bincount(person)[person] > 1)
     again, (groups, people) = table.rows(rows), pd.factorize(person[rows])
     given = np.column_stack([repeats.answered(again, q.column) for q in questions])
-    claims, left = given.any(axis=1, keepdims=True) if quiz else given, given.any(axis=1)
+    left = np.asarray(given.any(axis=1))
+    claims = left[:, None].copy() if quiz else given
     rivals = (claims & (pd.DataFrame(claims).groupby(groups).transform("sum").to_numpy() > 1)).any(axis=1)
     ranks = repeats.ranks(table, rows, rivals) if rivals.any() else [rows]
     taken, n_parts = np.zeros((len(people), claims.shape[1]), bool), np.zeros(len(people), int)
@@ -313,7 +316,7 @@ def _sort_out(
         roles.give([j], role, reason)
     return table, questions, margins, list(evident), doubtful
 
-# %% ../../nbs/library/files/42_wide.ipynb #11d81c2a
+# %% ../../nbs/library/files/42_wide.ipynb #adc181de
 def from_wide(
     table: Table,
     id: Listed | bool,
