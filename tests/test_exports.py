@@ -193,6 +193,13 @@ def d2l(titles=D2L, ticks=("UnChecked", "Checked")):
             "columns 'Beruf', 'Warum",
         ),
         ("OrgDefinedId,Sum Points Grade <Numeric MaxPoints:2>,End // #1,2,# // #2,0,#", {}, "1; 0", "D2L"),
+        (
+            "Name,Max Points,1: Code (110.0 pts) // A,110,110.0 // B,110,85.0",
+            {"cut": "100%"},
+            "1; 0",
+            "Grades",
+        ),
+        ("Email,Response 1,Right answer 1 // a@x.org,4,4 // b@x.org,2,4", {}, "1; 0", "only if it equals"),
         ("Username,Sum [Total Pts: 2 Score] |4411 // a,2 // b,0", {}, "1; 0", "Blackboard"),
         ("id,version,Q1,Q2 // a,A,1,0 // b,B,0,1", {"items": "Q*"}, "1 0; 0 1", "pooled by column"),
         (

@@ -85,7 +85,7 @@ def _worded(text: str, number: object, column: int, full: float | None, **parts:
     text = plain_text(text)
     return Question(text or f"Q{number or column}", column, True, full, text, parts, str(number))
 
-# %% ../../nbs/library/files/33_blocks.ipynb #9b48b563
+# %% ../../nbs/library/files/33_blocks.ipynb #e50565ab
 def _titled_marks(sheet: Sheet, pattern: str) -> list[Question]:
     found = {j: match for j, name in enumerate(sheet.names) if (match := fits(pattern, name))}
     return [Question(match[1], j, True, parse_number(match[2])) for j, match in found.items()]
@@ -97,7 +97,7 @@ def _moodle_answers(sheet: Sheet) -> list[Question]:
         return []
     dated = sum(sheet.form(j) == "date" for j in range(min(first[0], 20))) > 1
     before = sheet.names[first[0] - 1]
-    english = sheet.titled(r"response 1") and (dated or sheet.titled(MOODLE_TOTAL))
+    english = sheet.titled(r"response 1") and (dated or sheet.titled(f"{MOODLE_TOTAL}|right answer 1"))
     if not (
         english or fits(MOODLE_TOTAL, before) and (dated or "email" in map(sheet.form, range(first[0])[:20]))
     ):

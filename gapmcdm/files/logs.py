@@ -232,7 +232,7 @@ class _Rows:
         table = Table(codes[:, None] + 1, texts, self.row + 2, (title,))
         return pd.Series(person_weights(table, 0, decimal, person, people), people, name=title)
 
-# %% ../../nbs/library/files/74_logs.ipynb #92cbdaaf
+# %% ../../nbs/library/files/74_logs.ipynb #60e24c42
 def _scored(
     rows: _Rows, item: np.ndarray, items: pd.Index, kept: np.ndarray, options: Mapping[str, Any]
 ) -> tuple[np.ndarray, dict[str, Any]]:
@@ -301,6 +301,8 @@ def _as_log(rows: _Rows, options: Mapping[str, Any]) -> Log:
     rank = rows.clock.finish(kept, person, row) if rows.clock else None
     if rows.clock and rank is not None and layout.ordered:
         time = rank if rows.clock.dated else in_seconds(rank, rows.clock.title)
+        if time is rank and not rows.clock.dated:
+            warn(f"The numbers in {rows.clock.title!r} were taken as seconds.", ReadingNote)
         log, rank = Log.of(people, items, person, item, response, rank, time), None
     else:
         log = Log.of(people, items, person, item, response)

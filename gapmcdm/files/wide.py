@@ -117,7 +117,7 @@ def _ids_and_questions(
     ids, row_names = guess_id(table, candidates, keyed, repeated)
     return ids, [Question(names[j], j) for j in select_columns(names, set(free) - {*row_names}, items, None)]
 
-# %% ../../nbs/library/files/42_wide.ipynb #83421dff
+# %% ../../nbs/library/files/42_wide.ipynb #67be66ad
 def _prepare(
     export: Export, roles: Roles, ids: list[int] | None, keyed: bool, like: Coding
 ) -> tuple[Export, list[int]]:
@@ -152,6 +152,12 @@ def _prepare(
     if unscored and export.graded:
         warn(
             f"This export has the answers, but neither their marks nor the right ones. Give {option('key')}."
+        )
+    elif export.graded and not keyed and not any(q.marked for q in questions):
+        warn(
+            "An answer was scored 1 only if it equals the file's right answer. Moodle may have accepted "
+            "others, or given partial credit: its Grades report has its own marks.",
+            ReadingNote,
         )
     survey = export.survey or unscored and not export.graded
     return replace(export, table=table, questions=items, survey=survey), ids
@@ -316,7 +322,7 @@ def _sort_out(
         roles.give([j], role, reason)
     return table, questions, margins, list(evident), doubtful
 
-# %% ../../nbs/library/files/42_wide.ipynb #adc181de
+# %% ../../nbs/library/files/42_wide.ipynb #7d70b92f
 def from_wide(
     table: Table,
     id: Listed | bool,
@@ -425,4 +431,4 @@ def from_wide(
     unused = list(dict.fromkeys([*evident, *unused]))  # first those that could have been items
     unused = [j for j in unused if j < len(names)]
     report_left_out(roles, len(labels), len(kept), [names[j] for j in unused if j not in about and names[j]])
-    return _split_strings(answers) if len(table.cells) else answers
+    return _split_strings(answers) if len(table.cells) and export is None else answers
