@@ -14,7 +14,7 @@ from ..data.coding import Coding
 from ..data.log import Log
 from ..data.names import list_names
 
-# %% ../../nbs/library/command/40_preview.ipynb #f28ab505
+# %% ../../nbs/library/command/40_preview.ipynb #9f674a96
 def describe_coding(coding: Coding, most: int = 12) -> list[str]:
     "A line for each rule, with the items that have it."
     groups = defaultdict(list)

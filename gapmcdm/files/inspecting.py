@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_roles', 'read_choices']
 
-# %% ../../nbs/library/files/76_inspecting.ipynb #7d537130
+# %% ../../nbs/library/files/76_inspecting.ipynb #19514718
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -124,7 +124,7 @@ def choose_attempts(wave: str | None) -> str:
         f"keep occasions apart with {option('wave', wave or ...)}."
     )
 
-# %% ../../nbs/library/files/40_layouts.ipynb #234ee519
+# %% ../../nbs/library/files/40_layouts.ipynb #dfdd054b
 def report_left_out(
     roles: Roles, n_people: int, n_items: int, columns: list[str], by_role: bool = True
 ) -> None:

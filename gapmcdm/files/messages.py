@@ -34,7 +34,7 @@ def option(name: str, value: object = ...) -> str:
     text = text if re.fullmatch(r"[\w.,-]+", text) else f'"{text}"'
     return f"`{name}={value!r}` (`{flag}{'=' if text.startswith('-') else ' '}{text}`)"
 
-# %% ../../nbs/library/files/12_messages.ipynb #6d543e20
+# %% ../../nbs/library/files/12_messages.ipynb #b673dac7
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame
 
 

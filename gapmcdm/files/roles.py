@@ -71,7 +71,7 @@ def guess_id(table: Table, columns: list[int], keyed: bool, repeated: bool) -> t
     parts = [j for pattern in _PARTS_OF_NAME for j in titled(pattern)[:1]]
     return found[:1] or parts or list(filter(like_ids, first)), row_names
 
-# %% ../../nbs/library/files/35_roles.ipynb #371d57e1
+# %% ../../nbs/library/files/35_roles.ipynb #50677587
 _TOTAL = re.compile(
     r"(.*[ _.-])?(total|tot|sum|sumscore|percent(age)?|pct|score|mean|average|avg)([ _.(/-].*)?|.*%.?"
     r"|(raw|final|overall|test|quiz)?[ _.]?(score|grade|marks?|points|result)([ _]?[(/].*)?|(n|no\.?"

@@ -89,7 +89,7 @@ def _marks(column: Column, rule: Rule, columns: list[Column]) -> dict[int, float
         )
     return {code: mark / full for code, mark in marks.items()}
 
-# %% ../../nbs/library/files/60_scoring.ipynb #2bae6c22
+# %% ../../nbs/library/files/60_scoring.ipynb #ea2c4441
 def _check_ratings(columns: list[Column], rules: list[Rule], values: list[dict[int, float]]) -> None:
     seen = {value for each in values for value in each.values()}
     top = next((value - 1 for value in range(6, 11) if value not in seen), 10)

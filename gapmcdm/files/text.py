@@ -23,7 +23,7 @@ from .bytes import check_cells
 from .messages import FORMATS, option
 from .tables import Table, from_rows
 
-# %% ../../nbs/library/files/22_text.ipynb #e6e055cc
+# %% ../../nbs/library/files/22_text.ipynb #14a9984f
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -129,7 +129,7 @@ def find_delimiter(lines: list[str]) -> str:
         return " "
     return best if agreement(best) else ","
 
-# %% ../../nbs/library/files/22_text.ipynb #2622911a
+# %% ../../nbs/library/files/22_text.ipynb #5ff974b9
 def _text_rows(lines: Iterable[str], delimiter: str, line: int) -> Iterator[tuple[int, list[str]]]:
     "The rows, but for empty lines and Markdown fences, with their line numbers counted from `line`."
     reader, first = (
