@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_softmax, logsumexp, softmax
 
 import gapmcdm as gm
+from gapmcdm import cli
 
 NAMES = ["divide", "add", "subtract", "multiply"]
 PAIRS = [("add", "subtract"), ("add", "multiply"), ("subtract", "divide"), ("multiply", "divide")]
@@ -128,6 +129,18 @@ def test_a_chain_of_thirty_attributes_whose_items_list_their_prerequisites(tmp_p
     gm.write_report(model, y, tmp_path / "report.html", people=False)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "s28 before s29 (31 classes)" in page and "No item, pair of items or person" in page
+
+
+def test_the_command_line(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("gapmcdm.command.commands.write_case", lambda *args: [])
+    simulate(300).to_csv("y.csv", index=False)
+    Q.to_csv("q.csv")
+    flags = ["y.csv", "--q", "q.csv", "--model", "classical", "--hierarchy"]
+    assert cli.main(["fit", *flags, ", ".join(map(" > ".join, PAIRS)), "--out", "out"]) == 0
+    assert gm.load("out/model.json").hierarchy_ == PAIRS
+    assert cli.main(["check", *flags, "add > divide > add"]) != 0
+    assert "cycle: 'divide' before 'add' before 'divide'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
