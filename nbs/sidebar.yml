@@ -177,6 +177,7 @@ website:
                   - library/engine/fitting/18_arrangement.ipynb
                   - library/engine/fitting/20_ascent.ipynb
                   - library/engine/fitting/25_starting_values.ipynb
+                  - library/engine/fitting/27_determinacy.ipynb
                   - library/engine/fitting/30_mini_batches.ipynb
                   - library/engine/fitting/35_samd.ipynb
                   - library/engine/fitting/40_adam.ipynb

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_WEIGHTS', 'Settings', 'fit_table', 'read_table_backend']
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #46d3fe16
+# %% ../../nbs/library/estimators/46_solving.ipynb #74067e4b
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,8 +15,10 @@ import numpy as np
 from ..data.arguments import as_count
 from ..data.background import Background
 from ..data.coding import ITEM_TYPES
+from ..data.names import list_names
 from ..data.sample import Sample
 from ..engine.fitting.ascent import Solution
+from ..engine.fitting.determinacy import undetermined
 from ..engine.fitting.samd import PAPER_ITERATIONS, solve_samd
 from ..engine.fitting.smoothing import cross_validate_smoothing
 from ..engine.fitting.solver import Problem, solve
@@ -148,8 +150,19 @@ def _samd(settings: Settings, test: Specification, problem: Problem, blank: Mode
     )
     return solution, Search("samd", 0.0)
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #f3f2e8c2
+# %% ../../nbs/library/estimators/46_solving.ipynb #822f6e37
 _SOLVERS = {"auto": _penalised, "samd": _samd}
+
+
+def _screen_attributes(model: Model, problem: Problem, test: Specification) -> list[str]:
+    answered = np.mean(problem.codes[:: -(-len(problem.codes) // 2000)] >= 0)
+    if not (spare := undetermined(model, problem.counts.sum(), float(answered))):
+        return []
+    return [
+        f"The answers do not determine {list_names(test.q.columns[spare])}: what the fit explains by "
+        f"{'them' if len(spare) > 1 else 'it'} alone is no more than noise would give. Use "
+        f"n_attributes={test.q.shape[1] - len(spare)}, or compare with `select_n_attributes`."
+    ]
 
 
 def fit_table(
@@ -188,6 +201,8 @@ def fit_table(
             f"Only one of {len(search.starts)} starts reached the best solution, so a better one may exist, "
             "or the data may hold fewer attributes. Raise n_starts, or compare with a smaller n_attributes."
         )
+    if test.exploratory:
+        messages += _screen_attributes(model, problem, test)
     backend = TableBackend(test, model, prior, population, settings.origin(test, model), search)
     return backend, Outcome(not solution.problems, int(solution.trace.index[-1]), solution.trace, messages)
 

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['disagreement', 'StoppingRule']
 
-# %% ../../../nbs/library/engine/fitting/58_convergence.ipynb #cb1e1ed2
+# %% ../../../nbs/library/engine/fitting/58_convergence.ipynb #89ae2309
 import numpy as np
 
 from .ascent import Iterate, average
+from .determinacy import prediction_distance
 from .run import Run
 
-# %% ../../../nbs/library/engine/fitting/58_convergence.ipynb #bcd86686
+# %% ../../../nbs/library/engine/fitting/58_convergence.ipynb #52cf42cf
 def _halves(run: Run) -> list[tuple[Iterate, int]]:
     """The mean of each half of the averaged iterates, and the iteration at which it ends."""
     iterates, end = run.iterates, run.ascent.iteration
@@ -41,10 +42,19 @@ def _is_flat(run: Run) -> bool:
     return bool(np.ptp(values + [run.prior.log_density(model) for model in models]) < 1 + errors.max())
 
 
-class StoppingRule:
-    """Watches a `run`. A `slack` multiplies the tolerances."""
+def _predictions_agree(run: Run, tolerance: float) -> bool:
+    first, second = (run.estimate(*half)[0] for half in _halves(run))
+    return all(prediction_distance(second, other) < tolerance for other in (first, run.estimate()[0]))
 
-    def __init__(self, run: Run) -> None:
+
+class StoppingRule:
+    """Watches a `run`. A `slack` multiplies the tolerances.
+
+    From the iteration `patience` on, it is enough for the predictions to agree.
+    """
+
+    def __init__(self, run: Run, patience: float = np.inf) -> None:
+        self.patience = patience
         self.run, self.flat, self.next_check = run, False, run.schedule.first_flatness_check
         self.tolerance = run.schedule.tolerance(run.answers, run.n_attributes)
         self.shortest_run = run.schedule.shortest_run(run.n_attributes)
@@ -63,7 +73,9 @@ class StoppingRule:
         run = self.run
         while run.ascent.iteration < max_iter and not self.is_met(slack):
             run.extend_average(max_iter)
-            if run.ascent.iteration >= self.next_check and not run.batches:
+            if run.ascent.iteration >= self.patience:
+                self.flat = _predictions_agree(run, slack * self.tolerance)
+            elif run.ascent.iteration >= self.next_check and not run.batches:
                 self.flat = _is_flat(run)
                 self.next_check = int(run.schedule.flatness_check_growth * run.ascent.iteration)
 

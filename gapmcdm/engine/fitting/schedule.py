@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# %% ../../../nbs/library/engine/fitting/07_schedule.ipynb #7e030434
+# %% ../../../nbs/library/engine/fitting/07_schedule.ipynb #a41a0d1c
 @dataclass(frozen=True)
 class Schedule:
     """The settings of the default solver, each with its reason."""
@@ -49,6 +49,7 @@ class Schedule:
     tolerance_attributes: int = 5  # with more, each has fewer items and a larger sampling error
     copula_tolerance_factor: float = 2.0  # correlations are less well determined than curves
     least_copula_tolerance: float = 0.015
+    patience: int = 700  # for exploratory parameters to agree; beyond it, held-out predictions do not gain
     first_flatness_check: int = 2000  # it costs three likelihoods, so it waits until a run is unusually long
     flatness_check_growth: float = 1.4  # and keeps to a fixed share of the time
 

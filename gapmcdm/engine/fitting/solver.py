@@ -27,7 +27,7 @@ from ...model.copula import unit_rows
 from ...model.items import Model
 from ...model.prior import Prior
 
-# %% ../../../nbs/library/engine/fitting/60_solver.ipynb #586b73ff
+# %% ../../../nbs/library/engine/fitting/60_solver.ipynb #b42c5c64
 SCHEDULE, AGREEMENT = Schedule(), 0.95
 
 
@@ -36,9 +36,9 @@ def _similarity(model: Model, other: Model) -> float:
     return float(cosines[linear_sum_assignment(cosines, maximize=True)].min())
 
 
-def _warmed_up(run: Run, learn: bool, max_iter: int) -> StoppingRule:
+def _warmed_up(run: Run, learn: bool, max_iter: int, patience: float = SCHEDULE.patience) -> StoppingRule:
     warm_up(run, learn, max_iter)
-    return StoppingRule(run)
+    return StoppingRule(run, patience)
 
 
 def _best_start(
@@ -54,7 +54,7 @@ def _best_start(
     for i, loadings in enumerate(candidates):
         seeded = replace(sample, seed=problem.seed + i)
         run = Run(seeded, start_from(blank, loadings), loadings, prior, SCHEDULE, tick=tick)
-        rule = _warmed_up(run, False, max_iter)
+        rule = _warmed_up(run, False, max_iter, SCHEDULE.shortest_run(run.n_attributes))
         rule.run_until_met(max_iter, SCHEDULE.start_slack)
         models.append(run.estimate()[0])
         objectives.append(sample.log_likelihood(models[-1])[0] + prior.log_density(models[-1]))
@@ -68,7 +68,7 @@ def _best_start(
     if sample is not problem or (prior.learnable and prior.strength > 0):
         run = Run(problem, best, best.shares, with_simple_structure(prior, blank), SCHEDULE, False, tick)
         winner = _warmed_up(run, not prior.learned, problem.max_iter)
-    return winner, table
+    return StoppingRule(winner.run, SCHEDULE.patience), table
 
 
 def solve(
@@ -96,7 +96,9 @@ def solve(
             run = Run(
                 problem, start, loadings, with_simple_structure(penalty, blank), SCHEDULE, fresh, bar.update
             )
-            rule = _warmed_up(run, not penalty.learned, problem.max_iter)
+            rule = _warmed_up(
+                run, not penalty.learned, problem.max_iter, SCHEDULE.patience if candidates else np.inf
+            )
         rule.run_until_met(problem.max_iter, slack)
         problems = rule.problems(slack)
         if rule.run.prior.sparse:
