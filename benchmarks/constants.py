@@ -46,7 +46,11 @@ KINDS = {
     "explored": (
         EXPLORED,
         False,
-        ["model.prior.EXPLORATORY_CONCENTRATION", "engine.fitting.empirical_bayes.TYPICAL_SPREAD"],
+        [
+            "model.prior.EXPLORATORY_CONCENTRATION",
+            "model.prior.SMALL_WEIGHT",
+            "engine.fitting.empirical_bayes.TYPICAL_SPREAD",
+        ],
     ),
 }
 MEASURES = ["AvISE", "AvMSE weights", "AvMSE correlations"]

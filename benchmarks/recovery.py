@@ -1,8 +1,11 @@
-"""Whether weights and correlations can be believed: four hard cases for a prior. Run it like studies.py."""
+"""Whether weights and correlations can be believed: hard cases for a prior. Run it like studies.py."""
 
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,7 @@ from studies import ROOT, main
 from truths import make_truth
 
 import gapmcdm as gm
+from gapmcdm.engine.fitting import solver
 from gapmcdm.simulation import cyclic_q, gapm_truth, match_attributes, paper_q
 from gapmcdm.studies.runner import design, run_study, summarise_study
 
@@ -51,27 +55,11 @@ def long_test(seed: int, sigma: float) -> dict[str, float]:
     }
 
 
-def exploratory(seed: int, sigma: str) -> dict[str, float]:
-    rng = np.random.default_rng(seed)
-    truth = make_truth(paper_q(3), "uneven", sigma, "beta", rng)
-    y, u = truth.sample(1000, rng)
-    with warnings.catch_warnings(action="ignore"):
-        model = gm.GaPMCDM(n_attributes=3, random_state=seed).fit(y)
-    order = match_attributes(model.transform(y).to_numpy(), u)
-    worst = np.abs(model.correlation_.iloc[order, order].to_numpy() - truth.copula.correlation).max()
-    return {
-        "largest error of a correlation": worst,
-        "off by 0.2 with no warning": worst > 0.2 and not model.warnings_,
-        "off by less, with a warning": worst <= 0.2 and bool(model.warnings_),
-    }
-
-
 # Each case, its correlations, and its share of the replications.
 CASES: dict[str, tuple[Callable, list, float]] = {
     "uneven weights": (uneven_weights, [0.0, 0.7], 1),
     "a weight of zero": (zero_weight, [0.0, 0.7], 0.5),
     "500 people, 200 items": (long_test, [0.7], 0.25),
-    "exploratory": (exploratory, ["uneven"], 1),
 }
 
 
@@ -84,5 +72,45 @@ def recovery(name: str, replications: int, jobs: int | None) -> pd.DataFrame:
     return pd.concat(tables, names=["case"]).reset_index("case")
 
 
+# Each truth's curves, its correlation, its people, and the share of an item's weight that ignores Q.
+EXPLORED = {
+    "floors": ("floor", 0.5, 1000, 0.0),
+    "floors, 3,000 people": ("floor", 0.5, 3000, 0.0),
+    "floors, no correlation": ("floor", 0.0, 1000, 0.0),
+    "steps": ("step", 0.5, 1000, 0.0),
+    "no floors": ("beta", 0.5, 1000, 0.0),
+    "no floors, correlations of both signs": ("beta", None, 1000, 0.0),
+    "floors, no weight is zero": ("floor", 0.5, 1000, 0.2),
+    "no floors, no weight is zero": ("beta", 0.5, 1000, 0.2),
+}
+
+
+def exploratory(seed: int, case: str) -> list[dict]:
+    """Default exploratory fits of the same data, with and without the term for simple structure."""
+    (shape, sigma, n, spill), rng, q = EXPLORED[case], np.random.default_rng(seed), paper_q(3)
+    if sigma is None:
+        simple = make_truth(q, "uneven", "uneven", shape, rng)
+    else:
+        simple = gapm_truth(q, sigma, rng, shape, equal=False)
+    dense = gapm_truth(q * 0 + 1, 0.0, rng, shape, equal=False)
+    truth = replace(simple, irf=lambda u: (1 - spill) * simple.irf(u) + spill * dense.irf(u))
+    (y, u), new, rows = truth.sample(n, rng), truth.sample(1000, rng)[0], []
+    without = patch.object(solver, "with_simple_structure", lambda prior, blank: prior)
+    for term, context in {"without": without, "with": nullcontext()}.items():
+        with warnings.catch_warnings(action="ignore"), context:
+            model = gm.GaPMCDM(n_attributes=3, random_state=seed).fit(y)
+        order = match_attributes(model.transform(y[:500]).to_numpy(), u[:500])
+        errors = (model.correlation_.iloc[order, order].to_numpy() - truth.copula.correlation)[PAIRS]
+        found = {"bias": errors.mean(), "RMSE": np.sqrt(np.mean(errors**2))}
+        rows.append({"term": term, "held-out": np.sum(model.score_samples(new))} | found)
+    return rows
+
+
+def exploratory_correlations(name: str, replications: int, jobs: int | None) -> pd.DataFrame:
+    cells = design(case=list(EXPLORED))
+    results = run_study(exploratory, cells, replications, ROOT / ".runs" / name, seed=21, n_jobs=jobs)
+    return results.drop(columns=["seed", "warnings", "error"])
+
+
 if __name__ == "__main__":
-    main({"recovery": (recovery, 40)})
+    main({"recovery": (recovery, 40), "exploratory_correlations": (exploratory_correlations, 8)})
