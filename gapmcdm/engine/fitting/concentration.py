@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from ...model.prior import CONCENTRATIONS
 
-# %% ../../../nbs/library/engine/fitting/45_concentration.ipynb #810c03c4
+# %% ../../../nbs/library/engine/fitting/45_concentration.ipynb #7a3265ba
 class WeightLikelihood(NamedTuple):
     """For some items with K attributes each: alpha0 and b, (items, K), and A, (items, K, K)."""
 
@@ -27,15 +27,18 @@ def modes_and_evidence(likelihood: WeightLikelihood) -> tuple[np.ndarray, np.nda
     point, gradient, information = (part[:, None] for part in likelihood)
     k, beta = point.shape[-1], CONCENTRATIONS[:, None]
     alpha = np.repeat(point + 1 / k, len(beta), axis=1) / 2
+    sides = np.ones((*alpha.shape, 2))
     for _ in range(10):
         slope = gradient - (information @ (alpha - point)[..., None])[..., 0] + beta / alpha
         outward = (slope * alpha).sum(axis=-1, keepdims=True) - slope  # shortens steps toward zero
         hessian = information + ((beta / alpha + np.maximum(outward, 0)) / alpha)[..., None] * np.eye(k)
-        free, normal = np.moveaxis(
-            np.linalg.solve(hessian, np.stack([slope, np.ones_like(slope)], -1)), -1, 0
-        )
+        sides[..., 0] = slope
+        solved = np.linalg.solve(hessian, sides)
+        free, normal = solved[..., 0], solved[..., 1]
         step = free - normal * free.sum(axis=-1, keepdims=True) / normal.sum(axis=-1, keepdims=True)
         alpha = alpha + step / np.maximum((-step / alpha).max(axis=-1, keepdims=True) / 0.9, 1)
+        if np.abs(step / alpha).max() < 1e-3:  # the next step would be of the order of its square
+            break
     change = alpha - point
     height = change * (gradient - (information @ change[..., None])[..., 0] / 2) + beta * np.log(k * alpha)
     relative = alpha[..., None] * information * alpha[..., None, :] / beta[..., None] + np.eye(k)

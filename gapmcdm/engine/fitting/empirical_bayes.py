@@ -20,7 +20,7 @@ from ...model.curve_prior import CurvePrior, shape_precision, step_positions
 from ...model.items import Model
 from ...model.prior import Prior, curves_of
 
-# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #19c960ab
+# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #7c3b4805
 class Window(NamedTuple):
     """Some iterations of the solver: their mean `model`, the mean `gradient` in log w, and draws of `z`."""
 
@@ -72,8 +72,11 @@ def _information(
     columns = [(np.cumsum(sizes) - sizes)[rows, None] + np.arange(sizes[rows[0]]) for rows in groups]
 
     def products(people: np.ndarray) -> list[np.ndarray]:
-        even = np.full((len(people), LANES), 1 / LANES)
-        first, second = (item_scores(model, codes[people], part.z[people], even) for part in windows)
+        z, even = (
+            np.vstack([part.z[people] for part in windows]),
+            np.full((2 * len(people), LANES), 1 / LANES),
+        )
+        first, second = np.split(item_scores(model, codes[np.tile(people, 2)], z, even), 2)
         first *= counts[people, None].astype(np.float32)
         return [first.take(own, 1).transpose(1, 2, 0) @ second.take(own, 1).swapaxes(0, 1) for own in columns]
 
@@ -116,7 +119,7 @@ def _quadratics(
         quadratics.append(Quadratic(rows, int(kinds[rows[0], 1]), point, both, information, pull))
     return quadratics
 
-# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #60015518
+# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #87d9546a
 class Residuals(NamedTuple):
     """The marginal distribution of a `Quadratic`. Arrays begin with the axes (items, steps)."""
 
@@ -136,11 +139,18 @@ class Residuals(NamedTuple):
         )
 
 
+def _kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`np.kron` for two matrices, without the overhead that dominates at these sizes."""
+    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
+
+
 def _residuals(quadratic: Quadratic, prior: Prior, positions: np.ndarray) -> Residuals:
     (n, k, width), alpha = quadratic.point.shape, quadratic.point[..., 0]
-    own, shared = (np.kron(np.eye(k), np.pad(part, (1, 0))) for part in prior.curves.covariances)
+    padded = np.zeros((2, width, width))
+    padded[:, 1:, 1:] = prior.curves.covariances
+    own, shared = (_kron(np.eye(k), part) for part in padded)
     variance, places = alpha**2 / prior.concentration[quadratic.rows, None], np.arange(k) * width
-    covariance, mean = np.tile(own, (n, 1, 1)), np.empty((n, k, width))
+    covariance, mean = own[None].repeat(n, axis=0), np.empty((n, k, width))
     covariance[:, places, places] = variance
     mean[..., 0], mean[..., 1:] = alpha * (2 - k * alpha), prior.curves.means[positions[quadratic.rows], None]
     information, identity = quadratic.information, np.eye(k * width)
@@ -150,7 +160,8 @@ def _residuals(quadratic: Quadratic, prior: Prior, positions: np.ndarray) -> Res
         identity + information @ covariance, np.concatenate([sides, pulled, information], 2)
     )
     shape = (n // quadratic.n_steps, quadratic.n_steps)
-    e, precision = np.split(solved.reshape(*shape, k * width, -1), [3], axis=-1)
+    solved = solved.reshape(*shape, k * width, -1)
+    e, precision = solved[..., :3], solved[..., 3:]
     posterior = np.zeros((1, 1, *shared.shape))
     if shared.any():
         posterior = np.linalg.solve(identity + shared @ precision.sum(axis=1, keepdims=True), shared)
@@ -187,7 +198,7 @@ def _variances(prior: Prior, fits: list[Residuals], typical: np.ndarray) -> np.n
     )
     return rescaled_variances(variances, observed, expected, typical)
 
-# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #41e6b40d
+# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #c77d40b2
 MEAN_VARIANCES, DAMPING = np.array([4.0, 4.0, 0.2, 9.0, 0.0004]), 0.15
 
 
@@ -203,13 +214,13 @@ def _means(
         weighted = fit.precision @ design
         gradient[own] += fit.e[..., :2].mean(axis=-1).sum(axis=0) @ design
         hessian[own, own] += design.T @ weighted.sum(axis=0)
-        hessian[np.ix_(own, own)] -= np.tensordot(weighted, fit.shared @ weighted, ((0, 2), (0, 2))).swapaxes(
-            1, 2
-        )
+        if fit.shared.any():
+            pooled = np.tensordot(weighted, fit.shared @ weighted, ((0, 2), (0, 2)))
+            hessian[np.ix_(own, own)] -= pooled.swapaxes(1, 2)
         n_curves[own] += k * len(weighted)
     matrix = hessian.swapaxes(1, 2).reshape(n * n_ramps, -1)
-    damping = DAMPING * np.kron(np.diag(n_curves), shape_precision(prior.curves.covariances.sum(axis=0)))
-    covariance = np.kron(1 + (n > 1) * np.eye(n), np.tensordot(MEAN_VARIANCES, prior.curves.components, 1))
+    damping = DAMPING * _kron(np.diag(n_curves), shape_precision(prior.curves.covariances.sum(axis=0)))
+    covariance = _kron(1 + (n > 1) * np.eye(n), np.tensordot(MEAN_VARIANCES, prior.curves.components, 1))
     side = gradient.ravel() + matrix @ (means - line).ravel() + damping @ (before - line).ravel()
     change = np.linalg.solve(np.eye(len(side)) + covariance @ (matrix + damping), covariance @ side)
     return line + change.reshape(n, n_ramps)

@@ -87,7 +87,7 @@ def normal_posterior(
     values = np.append(values, say[~joint])
     return Block(factor, inverse_factor, float((values / (1 + values)).sum()))
 
-# %% ../../../nbs/library/engine/uncertainty/30_laplace.ipynb #fdb0c0bb
+# %% ../../../nbs/library/engine/uncertainty/30_laplace.ipynb #b4905862
 def end_transfers(model: Model, prior: Prior) -> list[np.ndarray]:
     """For each item, a factor of that covariance for both ends, in relative changes of its coefficients."""
     allowed, held = curves_of(model).allowed, prior.anchored
@@ -114,7 +114,7 @@ def _item_groups(model: Model, steps: Steps) -> list[np.ndarray]:
     groups = []
     for items in (np.flatnonzero(main == k) for k in np.unique(main)):
         groups += np.array_split(items, np.clip(sizes[items].sum() // _BLOCK, 1, len(items)))
-    return groups + [np.arange(0)] * (n_coordinates(model) > sizes.sum())
+    return [*groups, np.arange(0)] if n_coordinates(model) > sizes.sum() else groups
 
 
 def laplace_blocks(model: Model, problem: Problem, prior: Prior, free_ends: bool = False) -> Iterator[Block]:
