@@ -85,7 +85,7 @@ class Standard(NamedTuple):
         sure = answered & (np.maximum(probability, 1 - probability) >= self.confidence)
         return np.where(sure, np.where(probability >= 0.5, "above", "below"), "undecided")
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #4e81b6c6
+# %% ../../nbs/library/assessment/20_decisions.ipynb #43aa3fad
 _SITTINGS = 4096
 
 

@@ -187,7 +187,7 @@ def _as_share(value: object, name: str, low: float, high: float) -> float:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}, such as 0.05; got {value!r}.")
     return float(value)
 
-# %% ../../nbs/library/checks/70_dif.ipynb #49ae95c9
+# %% ../../nbs/library/checks/70_dif.ipynb #be2a8bc8
 class _AboutOthers(TypedDict, total=False):
     """`AboutPeople` without the group, which `dif` also takes by position."""
 
@@ -302,6 +302,8 @@ def dif(
         bool(steps.n_steps.max() > 1),
         [],
     )
-    converged = all(search.converged for search in [*(part.found for part in parts), *curves.values()])
+    converged = all(part.found.converged for part in parts) and all(
+        item.converged for item in curves.values()
+    )
     findings = [*about_flags(table, result.impact, result.ordinal), *about_slight(table, alpha, min_effect)]
     return replace(result, findings=[*findings, *_about_tests(table, among, converged), *sample.findings])

@@ -124,13 +124,13 @@ def _listing(everybody: Sample, people: bool | Iterable[Hashable], rows: np.ndar
     y = _unlabelled(everybody, listed[:limit]).y
     return Listing(everybody.people[listed], y, groups, pd.Index(rows).get_indexer(listed))
 
-# %% ../../nbs/library/display/55_case.ipynb #1974bef0
+# %% ../../nbs/library/display/55_case.ipynb #abc7b50e
 def _checks(model: FittedModel, sample: Sample) -> tuple[Diagnostics, EntrySums | None]:
     rng = np.random.default_rng(0)
     people = examine(model, sample, {}, 20_000, rng)
     refits = needs_refit(model) and model.q_.size <= _MOST_ENTRIES
     sums = None if refits or len(model.attributes_) == 1 else EntrySums(model, people.design)
-    return run_checks(model, people, rng, sums and sums.add), sums
+    return run_checks(model, people, rng, sums.add if sums else None), sums
 
 
 def _require_calibration(case: "Case") -> None:
