@@ -12,11 +12,11 @@ import pytest
 from test_inputs import check, read, source
 
 import gapmcdm as gm
-from gapmcdm import cli
+from gapmcdm import cli, read_choices, read_roles
 from gapmcdm.data import qmatrix
 from gapmcdm.data.coding import Coding
+from gapmcdm.data.responses import as_responses
 from gapmcdm.files.headers import read_table
-from gapmcdm.files.inspecting import read_choices, read_roles
 
 THREE = "1 1; 0 1; 1 0"
 short = {"ids": lambda value: value[:24] if isinstance(value, str) else None}
@@ -483,6 +483,11 @@ def test_a_large_q_is_read_in_the_memory_of_its_pairs(monkeypatch):
         and q.loc["i2001", "2"] == 0
     )
     assert (qmatrix.sparse_q(q)[1].indices == pairs.skill).all()
+    with pytest.raises(ValueError, match="2,000 attributes"):
+        qmatrix.as_q(q)
+    with pytest.warns(gm.DataWarning, match="lack the items"):
+        form = qmatrix.as_q(q, as_responses(pd.DataFrame({"i1": [0, 1], "i2001": [1, 0], "i2": [1, 1]})))
+    assert form.to_dict("list") == {"1": [1, 1, 0], "2": [0, 0, 1]}
     monkeypatch.setattr(qmatrix, "MAX_LOG_ATTRIBUTES", 1999)
     with pytest.raises(ValueError, match="limits are"):
         gm.read_q(pairs)

@@ -9,7 +9,7 @@ __all__ = ['Q_OPTIONS', 'ABOUT', 'add_reading', 'add_fitting', 'add_people']
 import argparse
 from contextlib import suppress
 
-# %% ../../nbs/library/command/30_flags.ipynb #1ad0aad6
+# %% ../../nbs/library/command/30_flags.ipynb #90befd2b
 def _number_or_name(text: str) -> int | float | list[float] | str:
     """A whole number, a number or a list of numbers if `text` is one, and otherwise `text`."""
     for read in int, float:
@@ -96,7 +96,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 Q_OPTIONS = ("sheet", "drop", "transposed", "header", "delimiter", "encoding")
 
-
+# %% ../../nbs/library/command/30_flags.ipynb #ddd2a7d6
 def add_fitting(parser: argparse.ArgumentParser) -> None:
     "The design and the model's settings."
     design = parser.add_mutually_exclusive_group()

@@ -113,7 +113,7 @@ def _match(q: pd.DataFrame, responses: Responses, indexed: bool) -> tuple[pd.Dat
             kept = kept.loc[:, ~idle] if not idle.all() else kept
     return kept, notes
 
-# %% ../../nbs/library/data/30_qmatrix.ipynb #ff8c24a9
+# %% ../../nbs/library/data/30_qmatrix.ipynb #35d0e2e5
 def _refuse_idle(items: pd.Index) -> None:
     if len(items):
         raise ValueError(
@@ -146,6 +146,8 @@ def match_q(
 
     Unless `limited`, Q may be a large bank. Unless `complete`, it may leave attributes without an item.
     """
+    if issparse(q) and np.ndim(q) == 2 or is_sparse(q):  # refuse it before it is filled in
+        check_q_size(*sorted(np.shape(q), reverse=True))
     frame = as_frame(csr_array(q).toarray() if issparse(q) else q, "Q")
     if frame.empty:
         raise ValueError(f"Q is empty: {frame.shape[0]} items x {frame.shape[1]} attributes.")
@@ -157,7 +159,12 @@ def match_q(
     labels = first.notna().all() and (titled or pd.to_numeric(first, "coerce").isna().all())
     if frame.shape[1] > 1 and not has_names(frame.index) and labels:
         frame = frame.iloc[:, 1:].set_axis(pd.Index(first))
-    frame = as_numbers(frame, "Q", "Q holds 0 and 1, with the item names as its index; or use `read_q`.")
+    sparse = is_sparse(frame) and all(dtype.fill_value == 0 for dtype in frame.dtypes)
+    frame = (
+        frame
+        if sparse
+        else as_numbers(frame, "Q", "Q holds 0 and 1, with the item names as its index; or use `read_q`.")
+    )
     if responses is not None:
         frame = _orient(frame, responses)
     check_unique(frame.index, "the items of Q")
@@ -172,6 +179,12 @@ def match_q(
             "If its columns are items, transpose it; otherwise merge or drop attributes. Only a GaPMCDM "
             "with its usual settings takes more."
         )
+    if sparse and frame.size > _MOST_DENSE:
+        entries = csr_array(frame.sparse.to_coo())
+        _refuse_idle(frame.index[entries.sum(axis=1) == 0])
+        if np.isin(entries.data, (0, 1)).all() and (entries.sum(axis=0).all() or not complete):
+            return frame, notes
+    frame = frame.sparse.to_dense() if sparse else frame
     _check_entries(frame, complete)
     return frame.astype(np.int64).rename_axis(index=None, columns=None), notes
 
@@ -193,7 +206,7 @@ def check_q_size(n_items: int, n_attributes: int) -> None:
             "merge some."
         )
 
-
+# %% ../../nbs/library/data/30_qmatrix.ipynb #b60225ec
 def q_of_pairs(item: np.ndarray, skill: np.ndarray, items: pd.Index, skills: pd.Index) -> pd.DataFrame:
     "The Q-matrix with a 1 at each pair of places. A large one is sparse, to save memory."
     check_q_size(len(items), len(skills))
