@@ -16,7 +16,7 @@ from .charts import Line, line_chart
 from .option_plots import options_to_draw
 from .page import Section, Table
 
-# %% ../../nbs/library/display/58_type_sections.ipynb #52dba201
+# %% ../../nbs/library/display/58_type_sections.ipynb #ccd043e4
 _MOST_DRAWN = 6
 
 
@@ -31,7 +31,7 @@ def options(case: Case, section: Section) -> None:
     items, flagged = found.items, np.flatnonzero(found.items.flagged).tolist()
     section.notes.append(
         "People are judged here by their other answers. The key should be the option that abler people "
-        f"choose. {'Another option rivals it in the items that are drawn.' if flagged else 'No option rivals it.'}"
+        f"choose. {'In the items drawn, another option rivals it.' if flagged else 'No option rivals it.'}"
     )
     section.concerns += found.findings[: min(len(flagged), _MOST_DRAWN)]
     for place in flagged[:_MOST_DRAWN]:
