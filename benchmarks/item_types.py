@@ -1,6 +1,7 @@
 """What options, counts and measurements gain, and how well wrong keys are found. Run it like studies.py."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -104,7 +105,10 @@ def options_trial(seed: int, truth: str) -> dict[str, float]:
 
 
 def key_trial(seed: int, truth: str) -> dict[str, float]:
-    """One item, at random, gets a wrong option for its key. In a real test, the others count as sound."""
+    """One item gets a wrong option for its key. On another, half the right answers go to a new option.
+
+    In a real test the other items count as sound.
+    """
     rng = np.random.default_rng(seed)
     if truth in ("sat12", "hci"):
         data = getattr(gm.datasets, f"fetch_{truth}")()
@@ -113,11 +117,16 @@ def key_trial(seed: int, truth: str) -> dict[str, float]:
     else:
         y = options(truth, rng.standard_normal(PEOPLE), rng)
         key = pd.Series(0, y.columns)
-    item, given = rng.choice(y.columns), key.copy()
+    (item, split), given, y = rng.choice(y.columns, 2, replace=False), key.copy(), y.astype(object)
+    y.loc[(y[split] == key[split]) & (rng.random(PEOPLE) < 0.5), split] = "Z"
     given[item] = rng.choice(sorted({*y[item].dropna()} - {key[item]}))
     model = gm.GaPMCDM(np.ones((len(key), 1)), key=given, random_state=seed).fit(y)
     found = gm.distractors(model, y).items
-    return {"found": found.suggested_key[item] == key[item], "false_flags": found.flagged.drop(item).mean()}
+    return {
+        "found": found.suggested_key[item] == key[item],
+        "second_answer_found": found.suggested_key[split] == "Z",
+        "false_flags": found.flagged.drop([item, split]).mean(),
+    }
 
 
 def rival_scores(kind: str, train: np.ndarray, test: np.ndarray, q: np.ndarray) -> dict[str, np.ndarray]:
@@ -182,10 +191,10 @@ def measurement_trial(seed: int, truth: str) -> dict[str, float]:
     }
 
 
-def simulated(trial, truths):
+def simulated(trial: Callable, truths: list[str]) -> Callable[..., pd.DataFrame]:
     def study(name: str, replications: int, jobs: int | None) -> pd.DataFrame:
         results = run_study(
-            trial, design(truth=truths), replications, ROOT / ".runs" / name, seed=21, n_jobs=jobs
+            trial, design(truth=truths), replications, ROOT / ".runs" / name, seed=22, n_jobs=jobs
         )
         return summarise_study(results, "truth")
 

@@ -107,12 +107,12 @@ class Ordinal:
     def draw(self, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.values[codes]
 
-# %% ../../nbs/library/model/56_item_types.ipynb #a03ff631
+# %% ../../nbs/library/model/56_item_types.ipynb #f22fe451
 END_KNOTS = np.array([0.001, 0.008])
 
 
 def with_end_knots(knots: np.ndarray) -> np.ndarray:
     low, high = (
-        END_KNOTS[2 * END_KNOTS <= room] for room in (knots.min(initial=1), 1 - knots.max(initial=0))
+        END_KNOTS[room >= 2 * END_KNOTS] for room in (knots.min(initial=1), 1 - knots.max(initial=0))
     )
     return np.concatenate([low, knots, 1 - high[::-1]]) if len(knots) <= MAX_KNOTS - 4 else knots
