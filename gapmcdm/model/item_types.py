@@ -16,7 +16,7 @@ import pandas as pd
 
 from .sieve import MAX_KNOTS
 
-# %% ../../nbs/library/model/56_item_types.ipynb #70fc96c2
+# %% ../../nbs/library/model/56_item_types.ipynb #92383b7b
 class StepTable(NamedTuple):
     """How an item's codes and its steps correspond."""
 
@@ -60,6 +60,9 @@ class LearnedType(ItemType, Protocol):
 
     def read(self, answers: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         """The code of each answer and the logarithm of its remainder: -1 and 0 if it is missing."""
+
+    def typical_curves(self, u: np.ndarray) -> np.ndarray:
+        """What to expect of its steps' probabilities at mastery `u`, before the fit: (steps, len(u))."""
 
     def state(self) -> dict[str, Any]:
         """What to save, as numbers, text, lists and arrays."""

@@ -53,7 +53,7 @@ def _levels(sizes: np.ndarray, totals: np.ndarray) -> list[list[int]]:
         levels[least : least + 2] = [levels[least] + levels[least + 1]]
     return levels
 
-# %% ../../nbs/library/model/57_options.ipynb #3d3b01b5
+# %% ../../nbs/library/model/57_options.ipynb #935c49cd
 @dataclass(frozen=True, eq=False)
 class Options:
     """The `labels` of an item's options, the `codes` that they have, and the `counts` who chose them."""
@@ -134,6 +134,9 @@ class Options:
         remainders = shares * np.array([rare, 1, 1 - rare])[self.codes.clip(0, 2)]
         new = 0.5 / (self.counts[self.codes != 1].sum() + 1)
         return np.r_[self.codes, 0, -1][places], np.log(np.r_[remainders, new, 1])[places]
+
+    def typical_curves(self, u: np.ndarray) -> np.ndarray:
+        return np.tile(u, (self.table.outcomes.shape[1], 1))
 
     def state(self) -> dict[str, Any]:
         return {"labels": list(self.labels), "codes": self.codes, "counts": self.counts}

@@ -109,7 +109,7 @@ def _screen(self: "Steps", responses: Responses) -> list[str]:
         "`y.replace(9, np.nan)` (`--missing 9`).",
     ]
 
-# %% ../../nbs/library/model/60_steps.ipynb #fece8300
+# %% ../../nbs/library/model/60_steps.ipynb #d58a08e1
 class _Alike(NamedTuple):
     """The places of the items that have one type, and those of their steps: (items, steps of an item)."""
 
@@ -192,6 +192,17 @@ def _draw(self: "Steps", passed: np.ndarray, rng: np.random.Generator) -> np.nda
     return codes
 
 
+def _typical(self: "Steps", line: np.ndarray) -> np.ndarray:
+    """The log coefficients to expect at each `position`, given those of a straight `line`."""
+    departures = np.zeros((len(self.item), len(line)))
+    for j, kind in self.learned.items():
+        rises = np.diff(kind.typical_curves(np.cumsum(line)[:-1]), axis=1, prepend=0, append=1)
+        departures[self.item == j] = np.log(0.99 * rises.clip(0) / line + 0.01)
+    totals = np.zeros((self.position.max() + 1, len(line)))
+    np.add.at(totals, self.position, departures)
+    return np.log(line) + totals / np.bincount(self.position)[:, None]
+
+
 def _marks(self: "Steps", codes: np.ndarray, item: np.ndarray | None = None) -> np.ndarray:
     """The marks of the `codes`, from 0 to `n_marks`, or -1. By default each column is an item."""
     if self.marked.all():
@@ -201,7 +212,7 @@ def _marks(self: "Steps", codes: np.ndarray, item: np.ndarray | None = None) -> 
         table[items, : len(kind.values)] = kind.table.marks
     return table[np.arange(len(table)) if item is None else item, codes]
 
-# %% ../../nbs/library/model/60_steps.ipynb #806585b8
+# %% ../../nbs/library/model/60_steps.ipynb #916cf2d8
 @dataclass(frozen=True, eq=False)
 class Steps:
     """Each item's `lowest` category and its number of steps, and the types that were `learned`, by place."""
@@ -211,7 +222,7 @@ class Steps:
     learned: Mapping[int, LearnedType] = field(default_factory=dict)
     encode, screen, expand, marks = _encode, _screen, _expand, _marks
     at_least, split, expected, draw = _at_least, _split, _expected, _draw
-    _groups = cached_property(_alike)
+    typical, _groups = _typical, cached_property(_alike)
 
     @property
     def counts(self) -> np.ndarray:
