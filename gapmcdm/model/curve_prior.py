@@ -47,7 +47,7 @@ def slope_prior(knots: np.ndarray, degree: int = 1) -> tuple[np.ndarray, np.ndar
     covariance = np.tensordot(TYPICAL_VARIANCES, component_covariances(knots, degree), 1)
     return np.log(line_coefficients(knots, degree)), shape_precision(covariance)
 
-# %% ../../nbs/library/model/68_curve_prior.ipynb #925d5a11
+# %% ../../nbs/library/model/68_curve_prior.ipynb #513fe67e
 def step_positions(steps: Steps) -> np.ndarray:
     """A number for each step, shared by those at the same place in like items with as many steps."""
     return steps.position
@@ -68,7 +68,8 @@ class CurvePrior:
         line = np.log(line_coefficients(basis.knots, basis.degree))
         parts = [0.5, 0.5] if n_positions > 1 else [1.0, 0.0]
         components = component_covariances(basis.knots, basis.degree)
-        return cls(components, np.tile(line, (n_positions, 1)), np.outer(parts, TYPICAL_VARIANCES))
+        means = line[None] if steps is None else steps.typical(line_coefficients(basis.knots, basis.degree))
+        return cls(components, means, np.outer(parts, TYPICAL_VARIANCES))
 
     @cached_property
     def covariances(self) -> np.ndarray:
