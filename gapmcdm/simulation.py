@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['Curve', 'SHAPES', 'Truth', 'paper_q', 'cyclic_q', 'gapm_truth', 'parametric_truth', 'graded_sample',
-           'integrated_squared_error', 'match_attributes', 'LogTruth', 'simulated_log']
+           'integrated_squared_error', 'match_attributes', 'LogTruth', 'simulated_log', 'PracticeTruth',
+           'simulated_practice']
 
-# %% ../nbs/library/10_simulation.ipynb #6edda94b
+# %% ../nbs/library/10_simulation.ipynb #5ff671c8
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
-from scipy.special import betainc, expit
+from scipy.special import betainc, expit, ndtr
 from scipy.stats import qmc
 
 from .data.log import Log
@@ -342,3 +343,113 @@ def simulated_log(
     )
     q = pd.DataFrame(marks, items, [f"A{m + 1}" for m in range(k)], copy=False)
     return log, q, LogTruth(loadings @ loadings.T + np.diag(unique), chances.ravel())
+
+# %% ../nbs/library/10_simulation.ipynb #f5861233
+class PracticeTruth(NamedTuple):
+    """The `mastery` in each row of `trace`, each skill's mean gain in SDs, and each answer's chance."""
+
+    mastery: np.ndarray
+    gain_in_ten: np.ndarray
+    chances: np.ndarray
+
+
+def _gained(
+    form: str, gained: np.ndarray, n: np.ndarray, pace: np.ndarray, size: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """What has been gained after the `n`-th answer. Ten answers bring `size` on average."""
+    if form == "steady":
+        return gained + size * np.log1p(1 / (n + 2)) / np.log(13 / 3) + 0.12 * rng.standard_normal(len(n))
+    if form == "own pace":
+        return gained + pace * (size / (1 - (1 - 0.8**11) / 2.2) - gained)  # for paces from 0 to 0.2
+    ceiling = size / (1 - 0.9**10)
+    return np.where(rng.random(len(n)) < 0.1, ceiling, gained)
+
+
+def simulated_practice(
+    n_people: int,
+    n_items: int,
+    n_attributes: int,
+    length: int,
+    rng: np.random.Generator,
+    *,
+    form: str = "steady",
+    gain: float = 0.8,
+    half_life: float | None = None,
+) -> tuple[Log, pd.DataFrame, PracticeTruth]:
+    """A simulated log in order, of people who learn as they answer; its Q-matrix; and the truth.
+
+    Parameters
+    ----------
+    n_people, n_items, n_attributes : int
+        The size of the platform.
+    length : int
+        The answers of each person.
+    rng : numpy.random.Generator
+        The source of randomness.
+    form : "steady", "own pace" or "sudden"
+        How people learn.
+    gain : float
+        What ten answers bring on a typical skill, in SDs. With 0, only the form "steady" still drifts.
+    half_life : float, optional
+        The days in which half of a gain fades. With it the log has times.
+
+    Examples
+    --------
+    >>> simulated_practice(100, 200, 5, 30, np.random.default_rng(0), form="sudden")[0]
+    <Log of 3,000 answers by 100 people to 200 items>
+    """
+    if form not in ("steady", "own pace", "sudden"):
+        raise ValueError(f'form must be "steady", "own pace" or "sudden"; got {form!r}.')
+    k, shape, everybody = n_attributes, (n_people, length), np.arange(n_people)
+    main = np.arange(n_items) % k
+    second = np.where(rng.random(n_items) < 0.2, rng.integers(k, size=n_items), main)
+    pairs, marks = (
+        np.sort([main, second], axis=0),
+        np.eye(k, dtype=np.int8)[main] | np.eye(k, dtype=np.int8)[second],
+    )
+    easiness, slopes = (
+        rng.normal(-0.2, 0.4, k)[main] + rng.normal(0, 0.7, n_items),
+        rng.lognormal(0.2, 0.25, n_items),
+    )
+    start = np.sqrt(0.5) * (rng.standard_normal((n_people, 1)) + rng.standard_normal((n_people, k)))
+    sizes, pace, begins = (
+        gain * rng.uniform(0.25, 1.75, k),
+        rng.uniform(0, 0.2, n_people),
+        rng.random(shape) < 1 / 8,
+    )
+    skill = rng.integers(k, size=(n_people, length + 1))[everybody[:, None], np.cumsum(begins, axis=1)]
+    item = skill + k * (rng.random(shape) * np.bincount(main)[skill]).astype(int)
+    days = np.cumsum(np.where(begins, rng.exponential(3, shape), 0.0005), axis=1)
+    (gained, counts), after = np.zeros((2, n_people, k)), np.zeros((*shape, 2))
+    chances = np.zeros(shape)
+    for t, j in enumerate(item.T):
+        if half_life and t:
+            gained *= 0.5 ** ((days[:, [t]] - days[:, [t - 1]]) / half_life)
+        z = (start + gained)[everybody, pairs[:, j]]
+        chances[:, t] = 0.1 + 0.9 * expit(easiness[j] + slopes[j] * z.mean(axis=0))
+        for own in (
+            (everybody, pairs[0, j]),
+            tuple(part[second[j] != main[j]] for part in (everybody, pairs[1, j])),
+        ):
+            counts[own] += 1
+            gained[own] = _gained(form, gained[own], counts[own], pace[own[0]], sizes[own[1]], rng)
+        after[:, t] = (start + gained)[everybody, pairs[:, j]].T
+    items, response = pd.Index([f"item{j + 1}" for j in range(n_items)]), rng.random(shape) < chances
+    answers = (
+        length * np.arange(n_people + 1),
+        item.ravel().astype(np.int32),
+        response.ravel().astype(np.int8),
+    )
+    log = Log(
+        pd.RangeIndex(n_people),
+        items,
+        *answers,
+        ordered=True,
+        time=86_400 * days.ravel() if half_life else None,
+    )
+    mastery = ndtr(after[np.stack([np.ones(shape, bool), (second != main)[item]], axis=-1)])
+    return (
+        log,
+        pd.DataFrame(marks, items, [f"A{m + 1}" for m in range(k)]),
+        PracticeTruth(mastery, sizes, chances.ravel()),
+    )

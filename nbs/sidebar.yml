@@ -140,6 +140,7 @@ website:
               - library/model/65_marginal_likelihood.ipynb
               - library/model/68_curve_prior.ipynb
               - library/model/70_prior.ipynb
+              - library/model/78_dynamics.ipynb
               - library/model/80_bank.ipynb
           - library/10_simulation.ipynb
           - section: 'engine'
@@ -209,10 +210,18 @@ website:
                   - library/engine/uncertainty/70_drift.ipynb
               - section: 'bank'
                 contents:
+                  - library/engine/bank/05_batches.ipynb
                   - library/engine/bank/10_factors.ipynb
                   - library/engine/bank/20_beliefs.ipynb
+                  - library/engine/bank/22_ramp_means.ipynb
+                  - library/engine/bank/24_filter.ipynb
+                  - library/engine/bank/25_curves.ipynb
+                  - library/engine/bank/26_gradient.ipynb
                   - library/engine/bank/30_scores.ipynb
                   - library/engine/bank/40_updates.ipynb
+                  - library/engine/bank/44_groups.ipynb
+                  - library/engine/bank/46_rates.ipynb
+                  - library/engine/bank/48_items.ipynb
                   - library/engine/bank/50_passes.ipynb
                   - library/engine/bank/60_solver.ipynb
           - section: 'estimators'
@@ -230,11 +239,15 @@ website:
               - library/estimators/40_parameters.ipynb
               - library/estimators/43_table.ipynb
               - library/estimators/46_solving.ipynb
+              - library/estimators/48_bank_choice.ipynb
               - library/estimators/49_bank.ipynb
+              - library/estimators/50_bank_links.ipynb
+              - library/estimators/51_bank_fitting.ipynb
               - library/estimators/52_classes.ipynb
               - library/estimators/54_item_typing.ipynb
               - library/estimators/55_encoding.ipynb
               - library/estimators/58_scoring.ipynb
+              - library/estimators/60_following.ipynb
               - library/estimators/61_simulating.ipynb
               - library/estimators/64_expected.ipynb
               - library/estimators/67_document.ipynb
@@ -282,6 +295,7 @@ website:
               - library/assessment/08_wave_sample.ipynb
               - library/assessment/09_wave_drift.ipynb
               - library/assessment/10_growth.ipynb
+              - library/assessment/18_log_decisions.ipynb
               - library/assessment/20_decisions.ipynb
               - library/assessment/30_selection.ipynb
               - library/assessment/34_content.ipynb

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['SPACING', 'GRID', 'TOLERANCE', 'PackedBank', 'pack_bank', 'Batch', 'propagate']
 
-# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #0adb1f9a
+# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #29bba537
 from collections.abc import Callable, Iterator
-from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from ...data.log import Log
+from .batches import each_batch
 from gapmcdm.engine.bank.factors import (
     CAVITY_MEAN,
     CAVITY_VARIANCE,
@@ -25,9 +25,7 @@ from gapmcdm.engine.bank.factors import (
     VARIANCE,
     Cells,
     find_cavities,
-    pull_loadings,
 )
-from ..runtime.threads import map_threads
 from gapmcdm.engine.runtime.vectors import (
     LANES,
     Vector,
@@ -42,11 +40,11 @@ from gapmcdm.engine.runtime.vectors import (
     vector,
     zeros,
 )
-from ...model.bank import Bank
+from ...model.bank import Bank, Priors
 from ...model.items import PROBABILITY_FLOOR
 from ...model.sieve import ramps
 
-# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #9bcc270f
+# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #376de2f1
 _PARTS, SPACING = 4, 0.15
 GRID = SPACING * (np.arange(_PARTS * LANES) - (_PARTS * LANES - 1) / 2)
 
@@ -57,21 +55,17 @@ class PackedBank(NamedTuple):
     starts: np.ndarray
     attribute: np.ndarray
     curves: np.ndarray  # (curves, parts, LANES): alpha times g on the grid
-    ramps: np.ndarray  # (points, parts, LANES): the ramps at each point
     grid: np.ndarray
     loadings: np.ndarray
     unique: np.ndarray
 
 
-def pack_bank(bank: Bank) -> PackedBank:
+def pack_bank(bank: Bank, priors: Priors) -> PackedBank:
     values = ramps(ndtr(GRID), bank.knots, bank.degree).astype(np.float32)
-    padded = np.pad(values, [(0, 0), (0, -values.shape[1] % LANES)])
-    parts = bank.weights.astype(np.float32) @ values.T, padded, GRID[None].astype(np.float32)
-    curves, table, grid = (np.ascontiguousarray(part).reshape(len(part), -1, LANES) for part in parts)
+    curves = (bank.weights.astype(np.float32) @ values.T).reshape(-1, _PARTS, LANES)
     starts, attribute = bank.starts.astype(np.int64), bank.attribute.astype(np.int32)
-    return PackedBank(
-        starts, attribute, curves, table, grid[0], np.ascontiguousarray(bank.loadings), bank.unique
-    )
+    grid = GRID.astype(np.float32).reshape(_PARTS, LANES)
+    return PackedBank(starts, attribute, curves, grid, np.ascontiguousarray(priors.loadings), priors.unique)
 
 
 class Batch(NamedTuple):
@@ -84,8 +78,8 @@ class Batch(NamedTuple):
     entry_cell: np.ndarray
     expected: np.ndarray  # of each entry: alpha times the mean of g, with the answer left out
     slopes: np.ndarray  # of each entry: the derivative of that in the mean of the cavity
-    features: np.ndarray  # of each entry: the same means of the ramps; empty unless wanted
-    chances: np.ndarray  # of each answer: the probability of success given the others
+    location: np.ndarray  # the prior mean of z, for each person or for all
+    scale: np.ndarray  # its SD
     cell_starts: np.ndarray  # of each person
     cells: Cells
     beliefs: np.ndarray  # (cells, parts, LANES)
@@ -95,7 +89,7 @@ class Batch(NamedTuple):
     fixed: np.ndarray  # the log-likelihood of a cell's items with one attribute, then scratch
 
 
-def _batch(bank: PackedBank, log: Log, people: slice, features: bool) -> Batch:
+def _batch(bank: PackedBank, log: Log, priors: Priors, people: slice) -> Batch:
     starts, (k, rank) = log.starts[people.start : people.stop + 1], bank.loadings.shape
     item, response = log.item[starts[0] : starts[-1]], log.response[starts[0] : starts[-1]]
     entry_starts = np.append(0, np.cumsum(bank.starts[item + 1] - bank.starts[item]))
@@ -109,10 +103,9 @@ def _batch(bank: PackedBank, log: Log, people: slice, features: bool) -> Batch:
         np.zeros(n_entries, np.int32),
         np.zeros(n_entries),
         np.zeros(n_entries),
-        zeros(n_entries * features, bank.ramps.shape[1]),
-        np.zeros(len(item)),
+        *priors.at(people),
         np.zeros(n + 1, np.int64),
-        Cells(np.zeros(room, np.int32), np.zeros((room, 8)), *np.zeros((2, room, rank))),
+        Cells(np.zeros(room, np.int32), np.zeros((room, 8)), np.zeros((room, rank))),
         zeros(room, _PARTS),
         np.zeros((n, rank + 2, rank)),
         np.zeros((n, 2)),
@@ -120,7 +113,13 @@ def _batch(bank: PackedBank, log: Log, people: slice, features: bool) -> Batch:
         zeros(k + 1, _PARTS),
     )
 
-# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #21c1377b
+# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #1726ae9d
+@inline
+def _standardised(bank: PackedBank, batch: Batch, person: int, cell: int, part: int) -> Vector:
+    own, k = person % len(batch.location), batch.cells.attribute[cell]
+    return (load(bank.grid, part) - batch.location[own, k]) * (1 / batch.scale[own, k])
+
+
 @inline
 def _message(bank: PackedBank, curve: int, part: int, others: float, response: int) -> Vector:
     success = load(bank.curves, curve, part) + others
@@ -162,7 +161,7 @@ def _gather(bank: PackedBank, batch: Batch, person: int) -> None:
     for cell in range(batch.cell_starts[person], batch.cell_starts[person + 1]):
         numbers, k = batch.cells.numbers[cell], batch.cells.attribute[cell]
         for part in range(_PARTS):
-            gap = load(bank.grid, part) - numbers[CAVITY_MEAN]
+            gap = _standardised(bank, batch, person, cell, part) - numbers[CAVITY_MEAN]
             store(
                 load(batch.fixed, k, part) - gap * gap * (0.5 / numbers[CAVITY_VARIANCE]),
                 batch.beliefs,
@@ -180,9 +179,9 @@ def _gather(bank: PackedBank, batch: Batch, person: int) -> None:
                 )
                 store(load(batch.beliefs, cell, part) + log(message), batch.beliefs, cell, part)
 
-# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #675ff9c2
+# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #fce63ef2
 @inline
-def _normalise(bank: PackedBank, batch: Batch, cell: int) -> float:
+def _normalise(bank: PackedBank, batch: Batch, person: int, cell: int) -> float:
     """Turn a cell's logarithms into its belief, and find its moments. Returns the change in its mean."""
     beliefs, numbers, spare = batch.beliefs[cell], batch.cells.numbers[cell], batch.fixed[-1]
     store(
@@ -194,15 +193,19 @@ def _normalise(bank: PackedBank, batch: Batch, cell: int) -> float:
     for lane in range(LANES):
         top = max(top, spare[0, lane])
     for part in range(_PARTS):
-        weight, z = exp(maximum(load(beliefs, part) - top, -40.0)), load(bank.grid, part)
+        weight, z = (
+            exp(maximum(load(beliefs, part) - top, -40.0)),
+            _standardised(bank, batch, person, cell, part),
+        )
         store(weight, beliefs, part)
         masses, firsts, seconds = masses + weight, firsts + weight * z, seconds + weight * z * z
     mass, before = np.float64(total(masses)), numbers[MEAN]
+    spacing = SPACING / batch.scale[person % len(batch.scale), batch.cells.attribute[cell]]
     for part in range(_PARTS):
         store(load(beliefs, part) * (1 / mass), beliefs, part)
     numbers[MEAN] = total(firsts) / mass
-    numbers[VARIANCE] = max(total(seconds) / mass - numbers[MEAN] ** 2, SPACING**2 / 12)
-    numbers[LOG_MASS] = top + np.log(mass * SPACING / np.sqrt(2 * np.pi * numbers[CAVITY_VARIANCE]))
+    numbers[VARIANCE] = max(total(seconds) / mass - numbers[MEAN] ** 2, spacing**2 / 12)
+    numbers[LOG_MASS] = top + np.log(mass * spacing / np.sqrt(2 * np.pi * numbers[CAVITY_VARIANCE]))
     return abs(numbers[MEAN] - before)
 
 
@@ -215,7 +218,7 @@ def _match_site(numbers: np.ndarray, rate: float) -> None:
 
 
 @inline
-def _leave_out(bank: PackedBank, batch: Batch, answer: int, rate: float, features: bool) -> None:
+def _leave_out(bank: PackedBank, batch: Batch, person: int, answer: int, rate: float) -> None:
     """Move the answer's entries toward their means without it."""
     first, chance, spare = batch.entry_starts[answer], _sum_entries(batch, answer), batch.fixed[-1]
     for entry in range(first, batch.entry_starts[answer + 1]):
@@ -230,18 +233,12 @@ def _leave_out(bank: PackedBank, batch: Batch, answer: int, rate: float, feature
         scale = 1 / total(masses)
         mean, covariance = scale * total(means), vector(0.0)
         for part in range(_PARTS):
-            covariance += load(spare, part) * (load(bank.curves, curve, part) - mean) * load(bank.grid, part)
+            z = _standardised(bank, batch, person, cell, part)
+            covariance += load(spare, part) * (load(bank.curves, curve, part) - mean) * z
         batch.slopes[entry] = scale * total(covariance) / batch.cells.numbers[cell, CAVITY_VARIANCE]
         batch.expected[entry] += rate * (mean - batch.expected[entry])
-        for block in range(bank.ramps.shape[1] * features):
-            even, odd = vector(0.0), vector(0.0)
-            for lane in range(LANES):
-                for part in range(0, _PARTS, 2):
-                    even += spare[part, lane] * load(bank.ramps, part * LANES + lane, block)
-                    odd += spare[part + 1, lane] * load(bank.ramps, (part + 1) * LANES + lane, block)
-            store((even + odd) * scale, batch.features, entry, block)
 
-# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #7077aa3d
+# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #535b37fb
 @inline
 def _shared_term(bank: PackedBank, batch: Batch, answer: int, probability: float) -> float:
     cells, term = batch.cells, 0.0
@@ -250,12 +247,15 @@ def _shared_term(bank: PackedBank, batch: Batch, answer: int, probability: float
         for other in range(batch.entry_starts[answer], batch.entry_starts[answer + 1]):
             tie = batch.slopes[entry] * batch.slopes[other] * cells.numbers[cell, GROWTH] / probability**2
             for a in range(bank.loadings.shape[1] * (other != entry)):
-                pull = -tie * cells.links[batch.entry_cell[other], a]
-                cells.pulls[cell, a] += pull
-                term += pull * bank.loadings[cells.attribute[cell], a] / 2
+                term -= (
+                    tie
+                    * cells.links[batch.entry_cell[other], a]
+                    * bank.loadings[cells.attribute[cell], a]
+                    / 2
+                )
     return term
 
-# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #17de9259
+# %% ../../../nbs/library/engine/bank/20_beliefs.ipynb #b326150a
 TOLERANCE, _MOST_ROUNDS = 2e-3, 60
 
 
@@ -270,7 +270,7 @@ def _propagate(bank: PackedBank, batch: Batch) -> None:
             log_mass, change = find_cavities(cells, first, stop, bank.loadings, bank.unique, factors), 0.0
             _gather(bank, batch, person)
             for cell in range(first, stop):
-                change = max(change, _normalise(bank, batch, cell))
+                change = max(change, _normalise(bank, batch, person, cell))
             if (turn > 0 and change < TOLERANCE) or turn == _MOST_ROUNDS - 1:
                 break
             rate = 1.0 if turn < 8 else 0.5
@@ -279,16 +279,14 @@ def _propagate(bank: PackedBank, batch: Batch) -> None:
             for answer in range(batch.starts[person], batch.starts[person + 1]):
                 count = sizes[answer + 1] - sizes[answer]
                 if count > 1:
-                    _leave_out(bank, batch, answer, rate * 1.5 / count, False)
+                    _leave_out(bank, batch, person, answer, rate * 1.5 / count)
         for cell in range(first, stop):
             log_mass += cells.numbers[cell, LOG_MASS]
-            pull_loadings(cells, cell, bank.loadings, bank.unique, factors)
         for answer in range(batch.starts[person], batch.starts[person + 1]):
-            _leave_out(bank, batch, answer, 1.0, len(batch.features) > 0)
-            chance = min(max(_sum_entries(batch, answer), PROBABILITY_FLOOR), 1 - PROBABILITY_FLOOR)
-            batch.chances[answer] = chance
             counted = sizes[answer + 1] - sizes[answer]  # each of its cells has counted the answer
             if counted > 1:
+                _leave_out(bank, batch, person, answer, 1.0)
+                chance = min(max(_sum_entries(batch, answer), PROBABILITY_FLOOR), 1 - PROBABILITY_FLOOR)
                 probability = chance if batch.response[answer] else 1 - chance
                 log_mass += _shared_term(bank, batch, answer, probability) - (counted - 1) * np.log(
                     probability
@@ -300,17 +298,14 @@ _Result = TypeVar("_Result")
 
 
 def propagate(
-    bank: Bank, log: Log, use: Callable[[slice, Batch], _Result], n_threads: int = 1, features: bool = False
+    bank: Bank, log: Log, priors: Priors, use: Callable[[slice, Batch], _Result], n_threads: int = 1
 ) -> Iterator[_Result]:
     """Yield `use(people, batch)` for each batch of the people of `log`, in order."""
-    packed, cost = pack_bank(bank), log.starts + np.arange(len(log.starts)) * (1 + len(bank.loadings) // 8)
-    cuts = np.unique(np.searchsorted(cost, np.append(np.arange(0, cost[-1], 50_000), cost[-1])))
+    packed = pack_bank(bank, priors)
 
     def work(people: slice) -> _Result:
-        batch = _batch(packed, log, people, features)
+        batch = _batch(packed, log, priors, people)
         _propagate(packed, batch)
         return use(people, batch)
 
-    slices = [slice(*ends) for ends in pairwise(cuts.tolist())]
-    for start in range(0, len(slices), 8 * n_threads):  # no more than these wait in memory
-        yield from map_threads(work, slices[start : start + 8 * n_threads], n_threads)
+    return each_batch(work, log, len(bank.loadings), n_threads)
