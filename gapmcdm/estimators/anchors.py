@@ -6,7 +6,7 @@
 __all__ = ['anchor_of', 'setting', 'is_ordinal', 'places_in', 'linked_q', 'form_q', 'with_old_steps', 'anchored_steps',
            'narrowed', 'with_anchor']
 
-# %% ../../nbs/library/estimators/31_anchors.ipynb #34be3031
+# %% ../../nbs/library/estimators/31_anchors.ipynb #0d2db658
 import inspect
 from dataclasses import replace
 from typing import Any
@@ -19,12 +19,11 @@ from ..data.names import has_names, list_names, name_keys
 from ..data.qmatrix import match_q
 from ..data.responses import Responses
 from .backend import Specification
-from .protocol import is_bank
 from ..model.copula import Copula
 from ..model.items import Model
 from ..model.steps import Steps
 
-# %% ../../nbs/library/estimators/31_anchors.ipynb #8f7d7b9c
+# %% ../../nbs/library/estimators/31_anchors.ipynb #631231a7
 def anchor_of(model: Any) -> Any:
     """The fitted model that `model` is linked to, or None."""
     if (anchor := getattr(model, "anchor", None)) is None:
@@ -35,8 +34,6 @@ def anchor_of(model: Any) -> Any:
             f"{'an unfitted one' if type(anchor) is type(model) else 'a ' + type(anchor).__name__}. "
             f"Fit the old form with a {type(model).__name__} first."
         )
-    if is_bank(anchor):
-        raise ValueError("A model that is held as a bank cannot be an anchor. Fit the anchor to a table.")
     return anchor
 
 

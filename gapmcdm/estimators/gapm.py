@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GaPMCDM']
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #1c990b03
+# %% ../../nbs/library/estimators/82_gapm.ipynb #8ec2af03
 from copy import copy
 from typing import Any
 
@@ -15,8 +15,11 @@ from numpy.typing import ArrayLike
 
 from ..data.arguments import as_count, as_grid, as_mastery
 from .anchors import setting
-from .backend import Backend, Outcome, specification
-from .bank import choose_backend, fit_bank, read_bank
+from .backend import Backend, Outcome
+from .bank_choice import choose_backend
+from .bank_fitting import fit_bank, read_bank
+from .bank_links import bank_drift
+from .following import predict_next, trace
 from .partial_mastery import PartialMasteryModel
 from .preparing import Prepared
 from .protocol import LINKED_RANK, PERCENTILE_RANK, Seed, TableLike, require_fitted
@@ -26,13 +29,14 @@ from .table import TableBackend, only_marked
 from ..files.keys import Key
 from ..files.typed import ItemTypes
 from ..model.bank import Bank
+from ..model.dynamics import Dynamics
 from ..model.families import with_interactions
 from ..model.item_types import with_end_knots
 from ..model.items import Model, additive_model
 from ..model.sieve import Knots, ramps, resolve_knots
 from ..model.steps import step_importance
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #9221168b
+# %% ../../nbs/library/estimators/82_gapm.ipynb #de07d50a
 def curves(self: "GaPMCDM", u: ArrayLike | None = None) -> pd.DataFrame:
     """The curves g at the mastery levels `u`, with a column for each (item, attribute) that Q allows.
 
@@ -86,7 +90,7 @@ def _results(self: "GaPMCDM") -> dict[str, Any]:
     results["item_types_"] = pd.Series([kind.name for kind in steps.types], self.items_, name="type")
     results |= {} if self.anchor is None else {"score_scale": LINKED_RANK}
     if self.bank_:
-        return results | {"drift_": None}
+        return results
     model = self.parameters_
     terms = steps.by_item(model.weights[:, model.basis.first_product :].T * step_importance(model, steps))
     kinds = [("or" if p.complement else "and") if p.factors else "constant" for p in model.basis.products]
@@ -125,7 +129,7 @@ def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
     model = additive_model(q, knots, degree)
     return with_interactions(model) if setting(self, "interactions") else model
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #c7ef5ca0
+# %% ../../nbs/library/estimators/82_gapm.ipynb #95fd31db
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -161,9 +165,12 @@ class GaPMCDM(PartialMasteryModel):
         A model of the same class whose items are held fixed, so that scores stay on its scale. `q` then needs
         only the new items. Old items that are in neither `q` nor the responses are left out, so list them to
         grow a bank. `group_means_` shows where the new people stand, and `drift_` checks the anchors.
+    dynamic : bool
+        Whether mastery moves between a person's answers. It needs a log with an order. `learning_` then has
+        each attribute's rate of learning, or is None if the log shows no clear change.
     backend : "auto", "table" or "bank"
         How the answers and the model are held. A bank takes logs and up to 2,000 attributes, but only binary
-        items and no groups. By default the data decide, and `summary` says how.
+        items. By default the data decide, and `summary` says how.
     solver : "auto" or "samd"
         The default solver, or the paper's unpenalised algorithm.
     n_starts : int, optional
@@ -197,6 +204,9 @@ class GaPMCDM(PartialMasteryModel):
     """
 
     bank_: Bank | None = None
+    dynamics_: Dynamics | None = None
+    learning_: pd.DataFrame | None = None
+    predict_next, trace = predict_next, trace
     score_scale, _parametric = PERCENTILE_RANK, False
     item_types_: pd.Series
     curves, category_probabilities, right_or_wrong = curves, category_probabilities, right_or_wrong
@@ -216,6 +226,7 @@ class GaPMCDM(PartialMasteryModel):
         key: Key = None,
         item_types: ItemTypes = None,
         anchor: "GaPMCDM | None" = None,
+        dynamic: bool = False,
         backend: str = "auto",
         solver: str = "auto",
         n_starts: int | None = None,
@@ -230,15 +241,21 @@ class GaPMCDM(PartialMasteryModel):
         self.solver, self.n_starts, self.max_iter, self.step_size = solver, n_starts, max_iter, step_size
         self.anchor, self.random_state, self.n_jobs, self.progress = anchor, random_state, n_jobs, progress
         self.backend, self.key, self.item_types = backend, key, item_types
+        self.dynamic = dynamic
 
     def _estimate(self, prepared: Prepared) -> tuple[Backend, Outcome]:
         if prepared.backend == "table":
             return super()._estimate(prepared)
-        test, basis = specification(self), self._blank(np.ones((1, 1))).basis
-        return fit_bank(test, basis, prepared.sample, self.max_iter, self.n_jobs, self.progress)
+        return fit_bank(self, self._blank(np.ones((1, 1))).basis, prepared.sample, prepared.background)
+
+    def _review(self, prepared: Prepared) -> list[str]:
+        if self.bank_ is None or self.anchor is None:
+            return super()._review(prepared)
+        self.drift_, found = bank_drift(self, prepared.sample, prepared.background)
+        return found
 
     def _notes(self) -> dict[str, str]:
         return _form_notes(self) | super()._notes()
 
     def _read_backend(self, state: dict[str, Any]) -> Backend:
-        return read_bank(specification(self), state) if "bank" in state else super()._read_backend(state)
+        return read_bank(self, state) if "bank" in state else super()._read_backend(state)

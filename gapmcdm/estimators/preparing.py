@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Prepared', 'prepare']
 
-# %% ../../nbs/library/estimators/70_preparing.ipynb #7ea5a72a
+# %% ../../nbs/library/estimators/70_preparing.ipynb #33732bbc
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -26,7 +26,8 @@ from ..data.sample import Sample, as_sample
 from ..data.screening import screen, screen_people
 from .anchors import anchor_of, form_q, with_old_steps
 from .backend import specify
-from .bank import screen_log
+from .bank_fitting import screen_log
+from .bank_links import linked_bank_q
 from .encoding import in_codes, read_for_fit, right_or_wrong, steps_for_fit
 from .item_typing import declared_types, has_types, screen_types, with_options, with_types
 from .partitions import draw_sample
@@ -34,7 +35,7 @@ from .protocol import TableLike
 from ..files.partitions import is_partitioned
 from ..model.steps import Steps
 
-# %% ../../nbs/library/estimators/70_preparing.ipynb #0d2ea052
+# %% ../../nbs/library/estimators/70_preparing.ipynb #33d3c0be
 def _n_explored(model: Any) -> int | None:
     """The number of attributes if the fit is exploratory, and `None` if it has a Q-matrix."""
     n_attributes, anchor = getattr(model, "n_attributes", None), anchor_of(model)
@@ -72,7 +73,10 @@ def _read_table(model: Any, y: TableLike, found: list[str]) -> Responses:
 
 
 def _read_log(model: Any, y: TableLike, found: list[str]) -> Log:
-    q, coding = model.q, None
+    q, coding, anchor = model.q, None, anchor_of(model)
+    if anchor is not None:
+        q, y = linked_bank_q(model), read_for_fit(model, y) if not isinstance(y, Log) else y
+        y = y if isinstance(y, Log) else Log.of_codes(y.codes, y.people, y.items)
     if not isinstance(y, Log):
         responses = as_responses(y)
         if responses.as_given:
@@ -110,7 +114,7 @@ def _carry_items(model: Any, responses: Responses) -> Responses:
     codes = np.pad(responses.codes, [(0, 0), (0, len(carried))], constant_values=-1)
     return replace(responses, codes=codes, items=model.items_)
 
-# %% ../../nbs/library/estimators/70_preparing.ipynb #9b93d1bb
+# %% ../../nbs/library/estimators/70_preparing.ipynb #407948d5
 def _screen(model: Any, sample: Sample) -> list[str]:
     found, weights = [], sample.weights
     if not sample.counted and not (weights % 1).any():
@@ -160,6 +164,6 @@ def prepare(model: Any, y: TableLike | Sample, about: Mapping[str, Any]) -> Prep
         )
         found += notes
     found += _screen(model, sample) + model._check(sample)
-    if anchor_of(model) is not None:
+    if anchor_of(model) is not None and backend != "bank":
         sample = replace(sample, answers=_carry_items(model, sample.responses))
     return Prepared(sample, background if model.predictors_ else None, backend, found)

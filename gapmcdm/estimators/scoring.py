@@ -326,14 +326,14 @@ def predict_proba(self: Estimator, y: TableLike | Sample, **about: Unpack[AboutP
         return by_category(self, scored.predict(), scored.sample.people)
     return pd.DataFrame(scored.predict(), scored.sample.people, self.items_, np.float64, copy=False)
 
-# %% ../../nbs/library/estimators/58_scoring.ipynb #1726466b
+# %% ../../nbs/library/estimators/58_scoring.ipynb #69ee765e
 def _pair_chances(
     model: Estimator, scored: Scored, known: np.ndarray, person: np.ndarray, item: np.ndarray
 ) -> np.ndarray:
     """`person` counts among the rows `known` of the sample, where -1 is someone without answers."""
     (sample, background, backend), steps = scored, model.steps_
-    if isinstance(backend, BankBackend) and background is None:
-        return backend.predict_pairs(sample.codes, known, person, item)
+    if isinstance(backend, BankBackend):
+        return backend.predict_pairs(sample.codes, known, person, item, background)
     chances, size = np.empty(len(person)), 1 + 2**22 // len(steps.item)
     for start in range(0, len(known), size):
         rows, own = known[start : start + size], person // size == start // size
@@ -355,7 +355,7 @@ def predict_pairs(
     y : log or table
         The answers so far. Someone who is not in it gets the chance of the population, with a warning.
     people, items : array
-        The labels of each pair. The model takes mastery as constant, so the time does not matter.
+        The labels of each pair. Under `dynamic=True` it is the chance of the person's next answer.
     group, covariates : optional
         As for `transform`.
     sample_weight, cluster, replicate_weights, replicate_scale : optional
