@@ -1,8 +1,8 @@
 """Prediction of the ASSISTments log, beside a ridge logistic regression; and the cost of larger logs.
 
-    python benchmarks/logs.py [assist09] [sizes]
+    python benchmarks/logs.py [assist09] [speed] [sizes]
 
-The first needs csv/assist09 under GAPMCDM_DATA. Run it on a quiet machine.
+The first two need the ASSISTments logs in csv/ under GAPMCDM_DATA. Run it on a quiet machine.
 """
 
 import json
@@ -81,18 +81,47 @@ def one_size(n_answers: int, n_items: int, n_attributes: int) -> dict[str, float
     }
 
 
-def sizes() -> pd.DataFrame:
-    """Each size runs in a process of its own."""
-    cases = [(10**6, 20_000, 100), (10**7, 200_000, 500), (10**8, 200_000, 500)]
-    commands = [[sys.executable, "-W", "ignore", __file__, "--size", *map(str, case)] for case in cases]
+def one_log(name: str, dynamic: str) -> dict[str, object]:
+    folder = FOLDER.with_name(name)
+    rows = pd.read_csv(folder / ("train.csv.gz" if name.endswith("ordered") else "log.csv.gz"))
+    rows = rows.query("split == 'train'") if "split" in rows else rows
+    log, q = gm.read_log(rows, order="order" if "order" in rows else None), gm.read_q(folder / "q_pairs.csv")
+    gm.GaPMCDM(q=q, dynamic=dynamic == "dynamic", max_iter=1).fit(log[:50])  # compile or load the kernels
+    start, cpu = time.perf_counter(), time.process_time()
+    model = gm.GaPMCDM(q=q, dynamic=dynamic == "dynamic").fit(log)
+    found = {
+        "log": name,
+        "mastery": dynamic,
+        "answers": log.n_answers,
+        "seconds": time.perf_counter() - start,
+    }
+    found |= {"seconds of CPU": time.process_time() - cpu, "gigabytes": gigabytes()}
+    return found | {"passes": model.n_iter_, "converged": model.converged_}
+
+
+def apart(*cases: list[object]) -> pd.DataFrame:
+    """Each case runs in a process of its own, so that its peak memory is its own."""
+    commands = [[sys.executable, "-W", "ignore", __file__, *map(str, case)] for case in cases]
     return pd.DataFrame([json.loads(subprocess.check_output(command)) for command in commands])
+
+
+def speed() -> pd.DataFrame:
+    constant = [["--log", name, "constant"] for name in ("assist09", "assist17_part", "assist09_ordered")]
+    return apart(*constant, ["--log", "assist09_ordered", "dynamic"])
+
+
+def sizes() -> pd.DataFrame:
+    cases = [(10**6, 20_000, 100), (10**7, 200_000, 500), (10**8, 200_000, 500)]
+    return apart(*(["--size", *case] for case in cases))
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--size"]:
         sys.exit(print(json.dumps(one_size(*map(int, sys.argv[2:])))))
-    for part in sys.argv[1:] or ["assist09"] * FOLDER.exists() + ["sizes"]:
-        before, table = r_iteration(), {"assist09": assist09, "sizes": sizes}[part]()
+    if sys.argv[1:2] == ["--log"]:
+        sys.exit(print(json.dumps(one_log(*sys.argv[2:]))))
+    for part in sys.argv[1:] or ["assist09", "speed"] * FOLDER.exists() + ["sizes"]:
+        before, table = r_iteration(), {"assist09": assist09, "speed": speed, "sizes": sizes}[part]()
         table = table.assign(r_iteration=min(before, r_iteration()), hardware=hardware())
         table.to_csv(RESULTS / f"logs_{part}.csv", index=False, float_format="%.7g")
         print(table.to_string(), flush=True)

@@ -21,7 +21,9 @@ CELLS = pd.DataFrame(
 )
 
 
-def gap(seed: int, people: int, items: int, answers: int, attributes: int, shape: str) -> dict[str, float]:
+def gap(
+    seed: int, people: int, items: int, answers: int, attributes: int, shape: str, backend: str = "table"
+) -> dict[str, float]:
     """The estimated gap and the sample's own, as means over the attributes. All of z has variance 1."""
     rng, group = np.random.default_rng(seed), np.arange(people) % 2
     q = pd.DataFrame(np.eye(attributes, dtype=int)[np.arange(items) % attributes])
@@ -30,7 +32,7 @@ def gap(seed: int, people: int, items: int, answers: int, attributes: int, shape
     z += GAP * (group[:, None] - 0.5)
     y = pd.DataFrame(1.0 * (rng.random((people, items)) < truth.irf(ndtr(z))))
     y = y.mask(rng.random(y.shape).argsort(axis=1) >= answers)
-    model = gm.GaPMCDM(q, random_state=seed).fit(y, group=group)
+    model = gm.GaPMCDM(q, backend=backend, random_state=seed).fit(y, group=group)
     return {
         "estimate": model.group_means_.diff().iloc[1].mean(),
         "actual": z[group == 1].mean() - z[group == 0].mean(),
@@ -39,9 +41,10 @@ def gap(seed: int, people: int, items: int, answers: int, attributes: int, shape
 
 
 def gaps(name: str, replications: int, jobs: int | None) -> pd.DataFrame:
-    results = run_study(gap, CELLS, replications, ROOT / ".runs" / name, seed=15, n_jobs=jobs)
+    cells = CELLS.assign(backend="bank") if name.endswith("bank") else CELLS
+    results = run_study(gap, cells, replications, ROOT / ".runs" / name, seed=15, n_jobs=jobs)
     return results.drop(columns=["seed", "warnings"])
 
 
 if __name__ == "__main__":
-    main({"sparse_groups": (gaps, 4)})
+    main({"sparse_groups": (gaps, 4), "sparse_groups_bank": (gaps, 4)})

@@ -303,6 +303,7 @@ website:
               - library/assessment/44_replay.ipynb
               - library/assessment/46_recording.ipynb
               - library/assessment/50_adaptive.ipynb
+              - library/assessment/55_learner.ipynb
               - library/assessment/60_short_forms.ipynb
           - section: 'display'
             contents:
@@ -319,6 +320,7 @@ website:
               - library/display/51_option_plots.ipynb
               - library/display/52_dif_plots.ipynb
               - library/display/53_growth_plots.ipynb
+              - library/display/53_learning_plots.ipynb
               - library/display/54_precision.ipynb
               - library/display/55_case.ipynb
               - library/display/56_people_sections.ipynb
@@ -326,6 +328,7 @@ website:
               - library/display/58_model_sections.ipynb
               - library/display/58_type_sections.ipynb
               - library/display/59_growth_section.ipynb
+              - library/display/59_learning_section.ipynb
               - library/display/60_report.ipynb
               - library/display/70_wording.ipynb
               - library/display/72_profiles.ipynb

@@ -155,7 +155,6 @@ def test_a_bank_is_saved_whole(bank, tmp_path):
 def test_what_needs_a_table_says_so(bank):
     for attempt in (
         lambda: gm.GaPMCDM(Q, interactions=True).fit(LOG),
-        lambda: gm.GaPMCDM(Q).fit(LOG, group=np.arange(300) % 2),
         lambda: gm.PMCDM(Q).fit(LOG),
         lambda: gm.diagnose(bank, LOG),
         lambda: gm.intervals(bank, LOG, method="bootstrap"),
@@ -229,11 +228,10 @@ def test_a_log_is_scored_as_the_fit_scored_it(tmp_path, flags, answers):
             gm.load(tmp_path / "model.json").transform(gm.read_log(log))
 
 
-def test_missing_codes_are_matched_as_numbers_and_times_are_not_ignored_in_silence():
+def test_missing_codes_are_matched_as_numbers_and_the_first_attempt_is_the_earliest():
     text = "user,problem,correct,timestamp\n7,a,9.0,3\n7,b,0.0,2\n7,b,1.0,1\n"
-    with pytest.warns(gm.DataWarning) as caught:
-        log = gm.read_log(io.StringIO(text), missing=9, cut=1, repeats="first")
-    assert log.response.tolist() == [0] and "'timestamp'" in str(caught[-1].message)
+    log = quietly(gm.read_log, io.StringIO(text), missing=9, cut=1, repeats="first")
+    assert log.response.tolist() == [1]
 
 
 def test_a_model_of_a_table_scores_repeated_attempts():

@@ -10,7 +10,7 @@ from gapmcdm.data.notes import collecting
 from gapmcdm.simulation import gapm_truth
 
 
-def fit(n_people, n_items, n_answers, k):
+def fit(n_people, n_items, n_answers, k, backend="table"):
     """A fit to two groups 0.8 apart, and whether it warned of the design."""
     rng, group = np.random.default_rng(0), pd.Series(np.arange(n_people) % 2).rename("p{}".format)
     q = pd.DataFrame(np.eye(k, dtype=int)[np.arange(n_items) % k]).rename("i{}".format)
@@ -22,7 +22,7 @@ def fit(n_people, n_items, n_answers, k):
         {"person": group.index[person], "item": q.index[item], "response": 1 * right[person, item]}
     )
     with collecting() as notes:
-        model = gm.GaPMCDM(q, random_state=0).fit(gm.read_log(log), group=group)
+        model = gm.GaPMCDM(q, backend=backend, random_state=0).fit(gm.read_log(log), group=group)
     return model, any("come out too large" in str(note) for note in notes)
 
 
@@ -37,6 +37,12 @@ def test_many_attributes_leave_the_groups_their_spread():
 def test_the_gap_is_right_where_no_warning_is_given(k):
     model, warned = fit(1200, 120, 15, k)
     assert not warned
+    assert model.group_means_.diff().iloc[1].mean() == pytest.approx(0.8, abs=0.15)
+
+
+def test_a_sparse_log_goes_to_the_bank_and_gets_the_gap_right():
+    model, warned = fit(600, 400, 15, 12, "auto")
+    assert model.backend_ == "bank" and model.converged_ and not warned
     assert model.group_means_.diff().iloc[1].mean() == pytest.approx(0.8, abs=0.15)
 
 

@@ -5,17 +5,19 @@
 # %% auto #0
 __all__ = ['contrasts', 'practice', 'write_profiles']
 
-# %% ../../nbs/library/display/72_profiles.ipynb #1e9dd6e7
+# %% ../../nbs/library/display/72_profiles.ipynb #4777b99e
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack, cast
 
 import numpy as np
 import pandas as pd
 from jinja2 import Environment
 
 from ..assessment.growth import Growth, growth, waves_holding
+from ..assessment.learner import practice_worth
 from ..data.arguments import as_count, as_level
 from ..data.log import Log
 from ..data.names import list_names, name_keys
@@ -25,6 +27,7 @@ from ..data.responses import Responses
 from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
 from .folders import file_names, id_text, write_pages
 from .wording import Wording, WordingLike, as_wording
+from ..estimators.bank import STARTING_RANK
 from ..estimators.expected import posterior_blocks
 from gapmcdm.estimators.protocol import (
     LINKED_RANK,
@@ -48,14 +51,14 @@ def contrasts(model: FittedModel, codes: np.ndarray, measured: np.ndarray, level
         signs[rows] = (higher.astype(int) - lower) * measured[rows]
     return signs
 
-# %% ../../nbs/library/display/72_profiles.ipynb #d6789b92
+# %% ../../nbs/library/display/72_profiles.ipynb #77c82f1c
 def practice(model: FittedModel, answers: Log, scores: np.ndarray, count: int) -> list[np.ndarray]:
     """The positions of up to `count` items for each person, the most useful first."""
     steps, weights, chosen = model.steps_, model.weights_.to_numpy(), []
     size = max(1, 2**20 // len(steps.item))
     for rows in (slice(start, start + size) for start in range(0, len(answers), size)):
         p = steps.shares(steps.at_least(model.step_probabilities(scores[rows])))
-        worth, own = p * (1 - p) * ((1 - scores[rows]) @ weights.T), answers[rows]
+        worth, own = practice_worth(p, scores[rows], weights), answers[rows]
         done = steps.marks(own.response, own.item) == steps.n_marks[own.item]
         worth[own.person[done], own.item[done]] = -1
         best = np.argsort(-worth, axis=1, kind="stable")[:, :count]
@@ -116,7 +119,7 @@ def _changes(found: Growth, people: pd.Index, level: float, wording: Wording) ->
         texts[earlier[:, t]] = sentences[(rose >= sure) + 2 * (1 - rose >= sure)]
     return texts
 
-# %% ../../nbs/library/display/72_profiles.ipynb #770a1ef5
+# %% ../../nbs/library/display/72_profiles.ipynb #d38b70d9
 _PAGE = """<!doctype html>
 <html lang="{{ words.language }}" dir="{{ words.direction }}"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -130,6 +133,7 @@ p, ol { margin: .3rem 0 } .who { font-size: 1.15rem } .quiet { color: #515c6b } 
 section { break-inside: avoid } .attribute { border-top: 1px solid #d5dae1; margin-top: .7rem }
 .attribute h2 { margin-top: .5rem } .bar { padding: 0 8px } .change { font-weight: 600 }
 svg { display: block; width: 100%; height: 20px; overflow: visible }
+.path { height: 56px; border: solid #aab2bd; border-width: 0 0 1px 1px }
 .ends { display: flex; justify-content: space-between; font-size: .75rem; color: #515c6b }
 footer { margin-top: 1.3rem; border-top: 1px solid #d5dae1 }
 @page { margin: 15mm }
@@ -153,7 +157,11 @@ footer { margin-top: 1.3rem; border-top: 1px solid #d5dae1 }
  stroke-width="12" stroke-linecap="round"/>{% endif %}
 <circle cx="{{ row.score }}%" cy="10" r="7" fill="#004f7c"/></svg>
 <div class="ends"><span>{{ words.low }}</span><span>{{ words.high }}</span></div></div></div>
-<div><p>{{ row.text }}</p>{% if row.change %}<p class="change">{{ row.change }}</p>{% endif %}</div></section>
+<div><p>{{ row.text }}</p>
+{% if row.path %}<svg class="path" viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">
+<polygon points="{{ row.path[0] }}" fill="#cfe4f2"/><polyline points="{{ row.path[1] }}" fill="none"
+ stroke="#004f7c" stroke-width="2" vector-effect="non-scaling-stroke"/></svg>
+<p class="quiet">{{ row.path[2] }}</p>{% endif %}{% if row.change %}<p class="change">{{ row.change }}</p>{% endif %}</div></section>
 {% endfor %}
 {% if unmeasured %}<p>{{ unmeasured }}</p>{% endif %}
 {{ conclusions if rows | length <= 12 }}
@@ -161,7 +169,7 @@ footer { margin-top: 1.3rem; border-top: 1px solid #d5dae1 }
 </body></html>
 """
 
-# %% ../../nbs/library/display/72_profiles.ipynb #1ee895ca
+# %% ../../nbs/library/display/72_profiles.ipynb #99cace95
 class _Person(NamedTuple):
     """What is known of one person. The arrays run over the attributes, except for `practice`."""
 
@@ -174,6 +182,33 @@ class _Person(NamedTuple):
     sign: np.ndarray
     change: np.ndarray
     practice: np.ndarray | None
+    paths: dict[int, np.ndarray]  # of each attribute that was practised: (answers, 3), as in `_paths`
+
+
+def _paths(model: Any, log: Log, level: float) -> Iterator[dict[int, np.ndarray]]:
+    """For each person in turn: the mean, lower and upper mastery after each answer, by attribute."""
+    for start in range(0, len(log), 500):
+        part = log[start : start + 500]
+        with collecting():  # `posterior` has given its warnings
+            trace = model.trace(replace(part, people=pd.RangeIndex(len(part))), level).sort_values("attempt")
+        values, found = (
+            trace[["mean", "lower", "upper"]].to_numpy(),
+            [dict[int, np.ndarray]() for _ in part.people],
+        )
+        cells = trace.groupby([trace.person, model.attributes_.get_indexer(trace.attribute)]).indices
+        for (person, k), rows in cells.items():
+            found[person][k] = values[rows]
+        yield from found
+
+
+def _outline(path: np.ndarray) -> tuple[str, str]:
+    """The points of a path's band and of its line, in a square of side 100. Long paths are thinned."""
+    kept = np.unique(np.linspace(0, len(path) - 1, 100).round().astype(int))
+    mean, lower, upper = (
+        [f"{100 * n / kept[-1]:.1f},{100 - 100 * value:.0f}" for n, value in zip(kept, part, strict=True)]
+        for part in path[kept].T
+    )
+    return " ".join(upper + lower[::-1]), " ".join(mean)
 
 
 def _hundredths(shares: pd.DataFrame) -> np.ndarray:
@@ -184,7 +219,8 @@ class _Writer:
     """Puts people into words."""
 
     def __init__(self, model: FittedModel, wording: Wording, level: float, simulated: bool) -> None:
-        ranked = model.score_scale in (PERCENTILE_RANK, LINKED_RANK)
+        ranked = model.score_scale in (PERCENTILE_RANK, LINKED_RANK, STARTING_RANK)
+        self.moving = getattr(model, "dynamics_", None) is not None
         self.kind = "probability" if model.score_scale.binary else "rank" if ranked else "degree"
         self.wording, self.level = wording, f"{100 * level:g}"
         self.names = np.array([wording.name("attributes", name) for name in model.attributes_], dtype=object)
@@ -198,13 +234,20 @@ class _Writer:
 
     def row(self, person: _Person, k: int) -> dict[str, Any]:
         say, limits = self.wording.say, (person.lower[k], person.upper[k])
-        text = say(self.kind, score=person.score[k], lower=limits[0], upper=limits[1])
+        path = person.paths.get(k, np.zeros(0))
+        text = say(
+            "rank_at_start" if self.moving else self.kind,
+            score=person.score[k],
+            lower=limits[0],
+            upper=limits[1],
+        )
         return {
             "name": self.names[k],
             "score": person.score[k],
             "range": None if self.kind == "probability" else limits,
             "text": f"{text} {say('marks', marks=person.marks[k]) if person.marks[k] else ''}".strip(),
             "change": person.change[k],
+            "path": len(path) > 1 and (*_outline(path), say("path", count=len(path))),
         }
 
     def item(self, j: int) -> str:
@@ -239,7 +282,7 @@ class _Writer:
             parts=self.parts(person),
         )
 
-# %% ../../nbs/library/display/72_profiles.ipynb #0f2f5311
+# %% ../../nbs/library/display/72_profiles.ipynb #861c9383
 def _warn_of_mix_ups(model: FittedModel, wording: Wording, ids: pd.Index, others: set[str]) -> None:
     for kind, known in ("attributes", model.attributes_), ("items", model.items_):
         if unknown := sorted(set(wording.names[kind]) - set(name_keys(known))):
@@ -272,7 +315,8 @@ def write_profiles(
     """Write one printable HTML page for each person, in plain words.
 
     A page gives each attribute with its uncertainty, the strengths and weaknesses that are credible, the
-    change since the person's last wave, and items to practise. It holds nothing about anybody else.
+    change since the person's last wave, and items to practise. It holds nothing about anybody else. With
+    `dynamic=True` it also draws the person's path on each attribute.
 
     Parameters
     ----------
@@ -316,7 +360,8 @@ def write_profiles(
     require_fitted(model)
     y = sample_for(model, y, about).y if about or isinstance(y, Sample) else y
     unused(about, ("sample_weight", "group", "covariates", *DESIGN), "A page rests on its person's answers")
-    words, level, count = as_wording(wording), as_level(level), as_count(n_practice, "n_practice", 0)
+    moving = getattr(model, "dynamics_", None) is not None
+    words, level, count = as_wording(wording, moving), as_level(level), as_count(n_practice, "n_practice", 0)
     responses, posterior, place = answers_of(model, y), model.posterior(y, level), Path(folder).expanduser()
     codes, ids = codes_of(model, y), [id_text(person) for person in responses.people]
     measured = responses.measures(model.q_)
@@ -336,6 +381,7 @@ def write_profiles(
         contrasts(model, codes, measured, level),
         changes,
         practice(model, responses, posterior["mean"].to_numpy(), count) if suggest else [None] * len(ids),
+        _paths(model, cast(Log, y), level) if moving else [{}] * len(ids),
     ]
     writer, names = _Writer(model, words, level, simulated), file_names(ids)
     people = (_Person(*person) for person in zip(*columns, strict=True))

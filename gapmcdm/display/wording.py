@@ -18,7 +18,7 @@ from ..data.names import list_names, name_key
 from ..data.notes import warn
 from ..files.messages import naming
 
-# %% ../../nbs/library/display/70_wording.ipynb #255bc18c
+# %% ../../nbs/library/display/70_wording.ipynb #da5b75a8
 _PUPIL = {
     "language": "en",
     "direction": "ltr",
@@ -32,6 +32,9 @@ _PUPIL = {
     "low": "Lower",
     "high": "Higher",
     "rank": "You are ahead of about {score} in 100 people. It could be from {lower} to {upper}.",
+    "rank_at_start": "You are now ahead of where about {score} in 100 people started. It could be from {lower} "
+    "to {upper}.",
+    "path": "The line shows your level after each of your {count} answers.",
     "degree": "Your level is about {score} out of 100. It could be from {lower} to {upper}.",
     "probability": "The chance that you have mastered this is about {score} in 100.",
     "marks": "On questions like these, you can expect about {marks}% of the marks.",
@@ -102,7 +105,7 @@ def profile_wording(reader: str = "pupil") -> dict[str, Any]:
         raise ValueError(f"The built-in wordings are {list_names(_BUILT_IN)}; got {reader!r}.")
     return {"base": reader, **_BUILT_IN[reader], "attributes": {}, "items": {}}
 
-# %% ../../nbs/library/display/70_wording.ipynb #6d053866
+# %% ../../nbs/library/display/70_wording.ipynb #d4cd5483
 WordingLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 _BLANK = re.compile(r"\{([^{}]*)\}")
 _NOT_SENTENCES = ("language", "direction", "separator", "practice_item")
@@ -149,14 +152,14 @@ def _check_text(role: str, text: object) -> None:
         raise ValueError(f"The wording's direction must be 'ltr' or 'rtl'; got {text!r}.")
 
 
-def as_wording(given: WordingLike) -> Wording:
-    """The wording that `given` names, holds or points to."""
+def as_wording(given: WordingLike, learning: bool = False) -> Wording:
+    """The wording that `given` names, holds or points to. Two sentences are only for pages on `learning`."""
     if isinstance(given, str) and given in _BUILT_IN:
         given = {"base": given}
     elif isinstance(given, str | os.PathLike):
         with naming(given):
             content = _read(Path(given).expanduser())
-            return as_wording(content if isinstance(content, dict) else [content])  # type: ignore[arg-type]
+            return as_wording(content if isinstance(content, dict) else [content], learning)  # type: ignore[arg-type]
     if not isinstance(given, Mapping):
         raise ValueError("A wording must be a dictionary of texts. Start from `gm.profile_wording()`.")
     texts, names = dict(given), {}
@@ -169,6 +172,7 @@ def as_wording(given: WordingLike) -> Wording:
         _check_text(role, text)
     texts = base | texts
     english = [role for role, text in base.items() if text and text == texts[role]]
+    english = [role for role in english if learning or role not in ("rank_at_start", "path")]
     if not texts["language"].lower().startswith("en") and (left := set(english) - set(_NOT_SENTENCES)):
         warn(
             f"The wording's language is {texts['language']!r}, but these are still in English: "

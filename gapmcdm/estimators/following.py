@@ -24,7 +24,7 @@ from .protocol import require_fitted
 from .samples import background_of
 from ..files.rescoring import recode
 
-# %% ../../nbs/library/estimators/60_following.ipynb #d6848678
+# %% ../../nbs/library/estimators/60_following.ipynb #a012bc08
 def to_follow(model: Any, log: Log | Sample, about: Mapping[str, Any], purpose: str) -> Scorer:
     """The people of a `log` in order, with its items and its coding as the `model` has them."""
     require_fitted(model)
@@ -93,8 +93,9 @@ def trace(
     -------
     DataFrame
         A row for each answer and attribute, in the order of the source's rows. It has the answer's `row`,
-        `person`, `item` and `response`; the `attribute`, and the person's `attempt` on it from 1; the
-        answer's `chance` beforehand; and the `mean`, `sd`, `lower` and `upper` of mastery.
+        `person`, `turn` among that person's answers, `item` and `response`; the `attribute`, and the number
+        of the `attempt` on it; the answer's `chance` beforehand; and the `mean`, `sd`, `lower` and `upper`
+        of mastery.
 
     Examples
     --------
@@ -110,6 +111,7 @@ def trace(
     columns = {
         "row": answers.row[answer].astype(np.int64),
         "person": answers.people.to_flat_index()[person],
+        "turn": answer - answers.starts[person] + 1,
         "item": self.items_[answers.item[answer]],
         "response": answers.response[answer],
         "attribute": self.attributes_[attribute],
