@@ -30,7 +30,7 @@ def by_skill(rows: pd.DataFrame, q: pd.DataFrame) -> pd.DataFrame:
 
 
 def features(rows: pd.DataFrame, q: pd.DataFrame) -> sparse.csr_array:
-    """The item, its skills, and the logarithms of earlier attempts and successes: by skill, by item, in all."""
+    """The item, its skills, and the log counts of earlier attempts and successes: by skill, item and all."""
 
     def counts(table: pd.DataFrame, *keys: str) -> list[np.ndarray]:
         own = table.groupby(["person", *keys]).response

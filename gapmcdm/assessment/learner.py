@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['practice_worth', 'Learner']
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #866da3f6
+# %% ../../nbs/library/assessment/55_learner.ipynb #3680cbee
 import base64
 import json
 import zlib
@@ -46,7 +46,7 @@ from ..estimators.following import to_follow
 from ..estimators.protocol import FittedModel, GroupedModel, require_fitted
 from ..model.bank import Bank
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #21466591
+# %% ../../nbs/library/assessment/55_learner.ipynb #5256d674
 def practice_worth(chances: np.ndarray, scores: np.ndarray, shares: np.ndarray | csr_array) -> np.ndarray:
     """From `chances` (..., J), `scores` (..., K) and the items' weights (J, K), to (..., J)."""
     return chances * (1 - chances) * (shares @ (1 - scores).T).T
@@ -91,7 +91,7 @@ def _seconds(time: Any) -> float:
         seconds /= 1000
     return seconds
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #803661e2
+# %% ../../nbs/library/assessment/55_learner.ipynb #7ac9bc22
 def _place(self: "Learner", item: Hashable) -> int:
     if (j := self._shared.places.get(name_key(item))) is None:
         raise ValueError(
@@ -149,13 +149,13 @@ def _history(self: "Learner", log: Log, person: Hashable) -> None:
     if own.n_answers:
         _take(self, own.item, own.response, np.full(own.n_answers, np.nan) if own.time is None else own.time)
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #0eae7d4c
+# %% ../../nbs/library/assessment/55_learner.ipynb #5aaf921e
 def _record(
     self: "Learner", item: Hashable, response: object, time: Any = None, raw: bool | None = None
 ) -> None:
     """Take in one answer: 1 or 0, or as the fit's log had it. None is a skip, and changes nothing.
 
-    Give its `time`, as a date or in seconds, if the model was fitted with times. `raw` is as for `AdaptiveTest`.
+    Give its `time`, as a date or in seconds, if the fit had times. `raw` is as for `AdaptiveTest`.
     """
     j, seconds = _place(self, item), _now(self, time)
     if time is None and self._bank.dynamics and self._bank.dynamics.timed:
@@ -165,7 +165,7 @@ def _record(
 
 
 def _posterior(self: "Learner", level: float = 0.95, time: Any = None) -> pd.DataFrame:
-    """Attributes by `mean`, `sd`, `lower` and `upper`: mastery after the last answer, or at a later `time`."""
+    """Attributes by `mean`, `sd`, `lower` and `upper`: after the last answer, or at a later `time`."""
     mean, variance = _present(self, time)
     return pd.DataFrame(
         describe_normal(mean, np.sqrt(variance), as_level(level)).T, self.model.attributes_, _COLUMNS
@@ -197,7 +197,7 @@ def _next_item(self: "Learner", among: Iterable[Hashable] | None = None, time: A
 
 _COLUMNS = pd.Index(["mean", "sd", "lower", "upper"])
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #8fa97cfa
+# %% ../../nbs/library/assessment/55_learner.ipynb #c31db481
 _STATE_FORMAT = 1
 
 
@@ -278,11 +278,11 @@ def _start(self: "Learner", model: FittedModel, bank: Bank, background: list[flo
     self._state, self._solved, self._last, self._time = State.blank(self._packed), set(), -1, np.nan
     begin(self._packed, self._state, self._prior[0][0], self._prior[1][0])
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #7e98f9ef
+# %% ../../nbs/library/assessment/55_learner.ipynb #76a8fc22
 class Learner:
     """One person's mastery, kept up to date as they answer.
 
-    Call `record` for each answer. `posterior`, `chance` and `next_item` say where they stand, and `to_json` and
+    Call `record` for each answer. `posterior`, `chance` and `next_item` say where they stand. `to_json` and
     `from_json` carry the state between requests. A learner is for one thread at a time.
 
     Parameters

@@ -18,7 +18,7 @@ from .canvas import BLUE, GREY, ORANGE, canvas, label, legend_below, line_style,
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/library/display/53_learning_plots.ipynb #519848db
+# %% ../../nbs/library/display/53_learning_plots.ipynb #d638246e
 _NEEDED, _MOST_SKILLS = (
     {"person", "turn", "attribute", "attempt", "response", "chance", "mean", "lower", "upper"},
     4,
@@ -82,9 +82,9 @@ def learner_path(
     across = "Answer (a filled dot is a right one)"
     return label(ax, f"The path of {shorten(own.person.iloc[0])}", across, "Mastery, with its interval")
 
-# %% ../../nbs/library/display/53_learning_plots.ipynb #28e411c5
+# %% ../../nbs/library/display/53_learning_plots.ipynb #35cdaa7b
 def learning_curve(trace: pd.DataFrame, attribute: Hashable = None, *, ax: "Axes | None" = None) -> "Axes":
-    """The share of right answers at each attempt on a skill, beside the model's prediction and the mean mastery.
+    """The share of right answers at each attempt on a skill, beside its prediction and the mean mastery.
 
     It ends where fewer than a tenth of the people go on, or at 50 attempts.
 

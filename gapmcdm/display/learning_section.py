@@ -16,7 +16,7 @@ from .learning_plots import learner_path, learning_curve
 from .page import Section, picture, titled
 from .people_sections import in_words
 
-# %% ../../nbs/library/display/59_learning_section.ipynb #daa191ab
+# %% ../../nbs/library/display/59_learning_section.ipynb #d272daad
 _MOST_CURVES, _MOST_ANSWERS, _FEW_ANSWERS = 6, 1_000_000, 200
 
 
@@ -31,8 +31,8 @@ def learning(case: Case, section: Section) -> None:
     )
     known = table.gain_in_ten[table.answers >= min(_FEW_ANSWERS, table.answers.max())].sort_values()
     section.results.append(
-        "Mastery moves as people practise, and each score is that after the person's last answer. Ten answers "
-        f"on a typical skill change it by {known.median():+.2f} SD."
+        "Mastery moves as people practise, and each score is that after the person's last answer. "
+        f"Ten answers on a typical skill change it by {known.median():+.2f} SD."
     )
     if len(known) > 1:
         n = min(3, len(known) // 2)
@@ -44,8 +44,8 @@ def learning(case: Case, section: Section) -> None:
     section.notes += [
         "Mastery is a rank among people before they practised, so it can rise for everybody. A gain of 0.5 "
         "standard deviations (SD) takes a person from the middle to ahead of where 69 in 100 started. A gain "
-        "goes with practice, and need not be caused by it. If everybody meets the items in one order, it cannot "
-        "be told apart from items that get easier.",
+        "goes with practice, and need not be caused by it. If everybody meets the items in one order, it "
+        "cannot be told apart from items that get easier.",
         "Later attempts come from fewer people, often the weaker ones, so a learning curve may fall although "
         "each person gains. The dots should follow the line of predictions.",
         *(f"{name}: {facts[name]}." for name in ("Drift after an answer", "Fading") if name in facts),

@@ -18,7 +18,7 @@ from ..data.names import list_names, name_key
 from ..data.notes import warn
 from ..files.messages import naming
 
-# %% ../../nbs/library/display/70_wording.ipynb #da5b75a8
+# %% ../../nbs/library/display/70_wording.ipynb #ce9150fd
 _PUPIL = {
     "language": "en",
     "direction": "ltr",
@@ -32,8 +32,8 @@ _PUPIL = {
     "low": "Lower",
     "high": "Higher",
     "rank": "You are ahead of about {score} in 100 people. It could be from {lower} to {upper}.",
-    "rank_at_start": "You are now ahead of where about {score} in 100 people started. It could be from {lower} "
-    "to {upper}.",
+    "rank_at_start": "You are now ahead of where about {score} in 100 people started. It could be from "
+    "{lower} to {upper}.",
     "path": "The line shows your level after each of your {count} answers.",
     "degree": "Your level is about {score} out of 100. It could be from {lower} to {upper}.",
     "probability": "The chance that you have mastered this is about {score} in 100.",

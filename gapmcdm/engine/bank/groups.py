@@ -38,7 +38,7 @@ def newton_step(sums: GroupSums, values: np.ndarray, variances: np.ndarray) -> t
     step = np.hstack([errors * gradient[:, :g] - (passed @ terms)[..., 0], terms[..., 0]])
     return step, np.hstack([errors, np.diagonal(covariance, axis1=1, axis2=2)])
 
-# %% ../../../nbs/library/engine/bank/44_groups.ipynb #21162d90
+# %% ../../../nbs/library/engine/bank/44_groups.ipynb #034cc568
 _TYPICAL_DEPARTURE, _SD_OF_LOG_SDS, _MOST_BETWEEN = 0.15, 0.25, 0.9
 
 
@@ -47,7 +47,7 @@ class GroupFit:
 
     def __init__(self, background: Background, counts: np.ndarray, k: int, origin: Bank | None) -> None:
         self.background, self.counts, self.origin, self.g = background, counts, origin, background.n_groups
-        self.x = np.c_[background.x, np.ones((len(counts), origin is not None))]
+        self.x = np.c_[background.x, np.ones((len(counts), int(origin is not None)))]
         members, size = background.membership(counts / counts.sum()), self.g + self.x.shape[1]
         self.shares, self.x_by_group = members.sum(axis=1), members @ background.x
         self.x_squares = (background.x.T * counts / counts.sum()) @ background.x
