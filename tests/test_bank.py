@@ -103,5 +103,5 @@ def test_the_next_term_is_scored_on_this_term_s_scale(old, tmp_path):
     fitted = new.irf(np.full((1, 4), 0.5)).iloc[0][Q.index[200:239]]  # nobody had answered these before
     assert np.corrcoef(fitted, expit(EASINESS[200:239]))[0, 1] > 0.9
     assert_frame_equal(reloaded(new, tmp_path).posterior(log), new.posterior(log))
-    with pytest.raises(ValueError, match="Nobody answered an item that the anchor"):
+    with collecting(), pytest.raises(ValueError, match="Nobody answered an item that the anchor"):
         gm.GaPMCDM(Q[239:].rename({"i239": "fresh"}), anchor=old).fit(log.where(log.item >= 200))
