@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = ['item_curves', 'item_surface', 'option_curves', 'weights', 'correlations', 'scores', 'profile', 'group_means',
            'effects', 'precision', 'comparison', 'selection', 'convergence', 'dif_curves', 'dif_effects', 'growth',
-           'changes']
+           'changes', 'learner_path', 'learning_curve']
 
-# %% ../nbs/library/30_plots.ipynb #9c17e1df
+# %% ../nbs/library/30_plots.ipynb #6550464f
 from .display.dif_plots import dif_curves, dif_effects
 from .display.fit_plots import comparison, convergence, selection
 from .display.group_plots import effects, group_means
 from .display.growth_plots import changes, growth
 from .display.item_plots import correlations, item_curves, item_surface, weights
+from .display.learning_plots import learner_path, learning_curve
 from .display.option_plots import option_curves
 from .display.precision import precision
 from .display.score_plots import profile, scores
 
-# %% ../nbs/library/30_plots.ipynb #7b3a3d17
+# %% ../nbs/library/30_plots.ipynb #4b6ec88b
 _all_ = [
     "item_curves",
     "item_surface",
@@ -36,4 +37,6 @@ _all_ = [
     "dif_effects",
     "growth",
     "changes",
+    "learner_path",
+    "learning_curve",
 ]
