@@ -22,7 +22,7 @@ from ..estimators.protocol import FittedModel, TableLike, has_groups, uses_engin
 from ..estimators.samples import as_fitted, sample_for
 from ..model.regression import Regression
 
-# %% ../../nbs/library/checks/54_criteria.ipynb #d3c4adc5
+# %% ../../nbs/library/checks/54_criteria.ipynb #99ea52d1
 def _covariance_parameters(population: Regression, n: float) -> float:
     """The effective number of the groups' departures from one covariance matrix, among `n` people."""
     n_groups, k = population.means.shape
@@ -58,6 +58,7 @@ def _effective_parameters(model: FittedModel, problem: Problem) -> float:
         return getattr(model, "n_parameters_", None) or model.structure().n_parameters
     with single_threaded_blas():
         count = sum(block.effective for block in laplace_blocks(model.parameters_, problem, model.prior_))
+    count += len(model.parameters_.effects.angles)
     if model.population_ is None:
         return count
     return count + _population_parameters(model.population_, problem.counts.sum())

@@ -5,13 +5,15 @@
 # %% auto #0
 __all__ = ['Diagnostics', 'diagnose', 'run_checks']
 
-# %% ../../nbs/library/checks/40_diagnostics.ipynb #17fd42da
+# %% ../../nbs/library/checks/40_diagnostics.ipynb #a1aaf4a0
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from .examined import Examined, examine
 from .item_fit import ItemSums
@@ -23,7 +25,7 @@ from ..data.names import list_names
 from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.runtime.progress import progress_bar
 from ..engine.runtime.threads import single_threaded_blas
-from ..estimators.protocol import FittedModel, Seed, TableLike
+from ..estimators.protocol import FittedModel, Seed, TableLike, same_testlet
 from ..estimators.summary import Summary
 
 # %% ../../nbs/library/checks/40_diagnostics.ipynb #e84f1c22
@@ -39,7 +41,7 @@ def _reliability(model: FittedModel, posterior: np.ndarray, weights: np.ndarray)
     columns = {"reliability": reliability, "error": np.sqrt(unknown), "flagged": reliability < _RELIABLE}
     return pd.DataFrame(columns, model.attributes_)
 
-# %% ../../nbs/library/checks/40_diagnostics.ipynb #0bc11189
+# %% ../../nbs/library/checks/40_diagnostics.ipynb #a27d115b
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnostics:
     """Where a model misfits. Every table has a `flagged` column, and `findings` says it all in words.
@@ -47,7 +49,8 @@ class Diagnostics:
     - `items`: `n` answers; `rmsd`, the typical gap between observed and expected responses (as a share of
       the item's range) in groups formed `along` the worst direction; `chi2`, `df`, `p`, `p_adjusted`.
     - `pairs`, by (item, other), worst first: `n`; the `observed` and `expected` correlation and their
-      `residual`; `dependence`, the correlation left given mastery; `z`, `p`, `p_adjusted`.
+      `residual`; `dependence`, the correlation left given mastery; `z`, `p`, `p_adjusted`. Two items of one
+      testlet are not tested.
     - `people`, a row per row of the responses: `n` answers, `lz`, `p`, `p_adjusted`. The last three are NaN
       for those without answers, and for those outside the `n_examined`.
     - `reliability`, by attribute: `reliability`, and the typical `error` of a score.
@@ -138,7 +141,26 @@ def _about_pairs(pairs: pd.DataFrame, srmsr: float, skipped: int, thin: int, smo
             "people answered both, or the answers to one did not vary."
         )
 
-# %% ../../nbs/library/checks/40_diagnostics.ipynb #a2985f00
+# %% ../../nbs/library/checks/40_diagnostics.ipynb #116839f4
+def _about_blocks(model: FittedModel, pairs: pd.DataFrame) -> Iterator[str]:
+    """Suggest testlets for blocks of items of which most pairs lean the same way, and several clearly."""
+    j, k = (model.items_.get_indexer(pairs.index.get_level_values(side)) for side in (0, 1))
+    linked = (pairs.flagged & (pairs.dependence > 0)).to_numpy()
+    labels = connected_components(
+        coo_array((linked[linked], (j[linked], k[linked])), shape=(len(model.items_),) * 2), directed=False
+    )[1]
+    blocks = []
+    for label in np.flatnonzero(np.bincount(labels) > 2):
+        inside = (labels[j] == label) & (labels[k] == label)
+        if (pairs.z[inside] > 1).mean() > 0.7:
+            blocks.append(list_names(model.items_[labels == label]))
+    if blocks and hasattr(model, "testlets"):
+        yield (
+            f"{_count(len(blocks), 'block of items is', 'blocks of items are')} dependent throughout: "
+            f"{_first(blocks)}. If a block shares a passage, say so with `testlets=` (`--testlets`)."
+        )
+
+
 def _about_people(people: pd.DataFrame) -> Iterator[str]:
     if len(bad := people[people.flagged].sort_values("p")):
         yield (
@@ -217,7 +239,7 @@ def diagnose(
     rng = np.random.default_rng(as_seed(random_state))
     return run_checks(model, examine(model, y, about, max_people, rng), rng)
 
-# %% ../../nbs/library/checks/40_diagnostics.ipynb #cb541c96
+# %% ../../nbs/library/checks/40_diagnostics.ipynb #bbe0328b
 def run_checks(
     model: FittedModel,
     examined: Examined,
@@ -252,14 +274,18 @@ def run_checks(
     p = person_p(lz[first], np.concatenate(reference))
     people = person_table(sample.people, answered, rows, lz[first], p)
     items = item_sums.table(model, np.diag(pair_sums.n).astype(int))
-    pairs = pair_sums.table(model.items_, correlation, curve_errors.explained)
+    pairs = pair_sums.table(model.items_, correlation, curve_errors.explained, within := same_testlet(model))
     reliability = _reliability(model, posterior, weights)
-    srmsr, skipped = float(np.sqrt((pairs.residual**2).mean())), int(np.triu(pair_sums.n == 0, 1).sum())
-    thin = len(items) * (len(items) - 1) // 2 - len(pairs) - skipped
+    srmsr, skipped = (
+        float(np.sqrt((pairs.residual**2).mean())),
+        int(np.triu((pair_sums.n == 0) & ~within, 1).sum()),
+    )
+    thin = int(np.triu(~within, 1).sum()) - len(pairs) - skipped
     findings = [
         *_about_items(items, model.q_),
         *_about_attributes(reliability),
         *_about_pairs(pairs, srmsr, skipped, thin, getattr(model, "smoothing_", 0) > 0),
+        *_about_blocks(model, pairs),
         *_about_people(people),
         *notes,
     ]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OverallFit', 'overall_fit']
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #f9c59cc5
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #a7826bb4
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -24,11 +24,11 @@ from ..data.arguments import as_seed
 from ..data.sample import AboutPeople, Sample, about_people
 from ..engine.classical.classes import pattern_keys
 from ..engine.runtime.threads import single_threaded_blas
-from ..estimators.protocol import FittedModel, Seed, TableLike, uses_engine
+from ..estimators.protocol import FittedModel, Seed, TableLike, same_testlet, uses_engine
 from ..estimators.samples import marks_only
 from ..estimators.summary import Summary
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #c9a6c89b
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #fd663d6f
 _MOST_PAIRS, _MOST_ATTRIBUTES = 5000, 20
 
 
@@ -58,7 +58,7 @@ def _choose_pairs(
     order = rng.permutation(codes.shape[1])
     seen = (codes[:, order] >= 0).astype(np.float32)
     sums = [(seen.T * weights**power) @ seen for power in range(3)]
-    usable = np.tril(sums[0] >= FEWEST, -1)
+    usable = np.tril(sums[0] >= FEWEST, -1) & ~same_testlet(model)[np.ix_(order, order)]
     kept = _within_few_attributes(model.q_.to_numpy()[order] == 1) | model.score_scale.binary
     offered = usable & kept & kept[:, None]
     j, k = np.nonzero(offered & (offered.sum(axis=1).cumsum() <= _MOST_PAIRS)[:, None])
@@ -285,7 +285,7 @@ class OverallFit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/library/checks/44_overall_fit.ipynb #bc3f2f3b
+# %% ../../nbs/library/checks/44_overall_fit.ipynb #f6848961
 @about_people
 def overall_fit(
     model: FittedModel,
@@ -359,7 +359,9 @@ def overall_fit(
         notes.append(
             f"The test allows for {people.design.description}: the design effect is {design_effect:.2f}."
         )
-    if thin := n_items * (n_items - 1) // 2 - n_usable:
+    if within := int(np.tril(same_testlet(model), -1).sum()):
+        notes.append(f"The {within:,} pairs of items that share a testlet are not tested.")
+    if thin := n_items * (n_items - 1) // 2 - n_usable - within:
         notes.append(
             f"Pairs of items that fewer than {FEWEST} people answered are left out: {thin:,} of them."
         )

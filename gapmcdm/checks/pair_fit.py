@@ -78,7 +78,7 @@ class CurveErrors:
         )
         self.explained += part + part.T
 
-# %% ../../nbs/library/checks/38_pair_fit.ipynb #9fea1f5d
+# %% ../../nbs/library/checks/38_pair_fit.ipynb #6df54af1
 class PairSums:
     """Sums over the people who answered both items, each (J, J)."""
 
@@ -123,7 +123,9 @@ class PairSums:
         test = rao_scott(z.ravel() ** 2, np.ones(z.size), totals, self.by_design.freedom())
         return z / np.sqrt(test.design_effect.reshape(z.shape)), test.p.reshape(z.shape)
 
-    def table(self, items: pd.Index, expected: np.ndarray, explained: np.ndarray) -> pd.DataFrame:
+    def table(
+        self, items: pd.Index, expected: np.ndarray, explained: np.ndarray, left_out: np.ndarray
+    ) -> pd.DataFrame:
         variation = self.mass * self.second - self.first**2
         variation[variation <= 1e-10 * self.mass * self.second] = 0
         observed = ratio(self.mass * self.cross - self.first * self.first.T, np.sqrt(variation * variation.T))
@@ -138,7 +140,7 @@ class PairSums:
             "z": z,
             "p": p,
         }
-        usable = (self.n >= FEWEST) & np.isfinite(columns["residual"] + columns["z"])
+        usable = (self.n >= FEWEST) & ~left_out & np.isfinite(columns["residual"] + columns["z"])
         j, k = np.nonzero(np.triu(usable, 1))
         index = pd.MultiIndex.from_arrays([items[j], items[k]], names=["item", "other"])
         table = pd.DataFrame({name: values[j, k] for name, values in columns.items()}, index)

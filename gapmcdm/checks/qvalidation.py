@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SMALL', 'CLEAR', 'QValidation', 'needs_refit', 'validate_q', 'check_q', 'judge_q']
 
-# %% ../../nbs/library/checks/60_qvalidation.ipynb #12817121
+# %% ../../nbs/library/checks/60_qvalidation.ipynb #81c7d9b6
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -32,6 +32,7 @@ from gapmcdm.estimators.protocol import (
     has_groups,
     is_wide,
     require_fitted,
+    same_testlet,
     uses_engine,
 )
 from ..estimators.samples import sample_for
@@ -111,7 +112,7 @@ def _suggest(model: FittedModel, effect: np.ndarray, error: np.ndarray) -> np.nd
         table[empty, strength[empty].argmax(axis=1)] = True
     return suggested.astype(int)
 
-# %% ../../nbs/library/checks/60_qvalidation.ipynb #a0ad5212
+# %% ../../nbs/library/checks/60_qvalidation.ipynb #9c22b8aa
 @dataclass(frozen=True, repr=False, eq=False)
 class QValidation:
     """What the data say about a Q-matrix.
@@ -143,7 +144,9 @@ class QValidation:
 
 def needs_refit(model: FittedModel) -> bool:
     """Whether "auto" means the refit."""
-    return not is_wide(model) and bool(model.exploratory_ or model.steps_.n_steps.max() == 1)
+    if is_wide(model) or same_testlet(model).any():
+        return False
+    return bool(model.exploratory_ or model.steps_.n_steps.max() == 1)
 
 
 def _findings(evidence: pd.DataFrame, suggested: pd.DataFrame, exploratory: bool) -> list[str]:

@@ -59,7 +59,7 @@ def _cautious(prior: Prior, model: Model) -> Prior:
     curves = replace(prior.curves, variances=variances)
     return replace(prior, concentration=concentration, equal_discrimination=0.0, curves=curves)
 
-# %% ../../nbs/library/checks/50_uncertainty.ipynb #7146445d
+# %% ../../nbs/library/checks/50_uncertainty.ipynb #b3b60996
 @dataclass(frozen=True, repr=False, eq=False)
 class Intervals:
     """Tables with the columns `estimate`, `lower` and `upper`. Intervals for curves are pointwise.
@@ -118,9 +118,9 @@ def _item_quantities(model: EngineModel, curves: pd.Series) -> Callable[[Model],
     at_grid = ramps(np.array(grid), basis.knots, basis.degree).T
 
     def quantities(fit: Model) -> np.ndarray:
-        rises = fit.ramp_weights[allowed[steps.item]]
+        rises = fit.effects.folded(fit.ramp_weights)[allowed[steps.item]]
         values = rises @ at_grid / np.maximum(rises.sum(axis=1, keepdims=True), 1e-300)
-        return np.append(steps.by_item(fit.shares.T * importance).T[allowed], values)
+        return np.append(steps.by_item(fit.effects.folded(fit.shares).T * importance).T[allowed], values)
 
     return quantities
 
@@ -199,7 +199,7 @@ def _bootstrap(
     values = with_link_error(model, problem, np.array(values))
     return np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
 
-# %% ../../nbs/library/checks/50_uncertainty.ipynb #4a76fece
+# %% ../../nbs/library/checks/50_uncertainty.ipynb #010ab739
 def _share_limits(share: np.ndarray, error: np.ndarray, tails: np.ndarray) -> np.ndarray:
     """Quantiles of the beta distribution whose log odds have this mode and curvature."""
     inside = (share > 1e-9) & (share < 1 - 1e-9) & (error > 1e-6)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/library/command/70_commands.ipynb #9dd3354f
+# %% ../../nbs/library/command/70_commands.ipynb #71371128
 import argparse
 import os
 from collections.abc import Sequence
@@ -68,13 +68,14 @@ from ..estimators.samples import marks_only
 from ..estimators.storage import load
 from ..files.columns import find_columns
 from ..files.inspecting import read_roles
+from ..files.keys import read_item_labels
 from ..files.logs import looks_like_a_log
 from ..files.partitions import is_partitioned
 from ..files.reading import read_q
 from ..files.rescoring import coding_of
 from ..simulation import gapm_truth, paper_q
 
-# %% ../../nbs/library/command/70_commands.ipynb #ffddbb16
+# %% ../../nbs/library/command/70_commands.ipynb #c625c848
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
     "rule",
@@ -92,7 +93,9 @@ _SETTINGS = (
 
 
 def _check_outputs(paths: Sequence[Path], options: argparse.Namespace) -> None:
-    inputs = [getattr(options, name, None) for name in ("responses", "q", "saved", "key", "anchor")]
+    inputs = [
+        getattr(options, name, None) for name in ("responses", "q", "saved", "key", "anchor", "testlets")
+    ]
     check_outputs(paths, [given for given in inputs if given and os.path.exists(given)], options.overwrite)
 
 
@@ -134,6 +137,7 @@ def _estimator(options: argparse.Namespace, y: object, anchor: DiagnosisModel | 
         if options.model not in ("gapm", kind):
             raise ValueError(f"The anchor is a --model {kind}, and so is a linked model. Leave --model out.")
     given["ordinal"] = options.ordinal or any(rule.ordinal for rule in rules.values()) or None
+    given["testlets"] = options.testlets and read_item_labels(options.testlets)
     given = {name: value for name, value in given.items() if value is not None}
     model = _MODELS[kind](random_state=options.seed)
     if foreign := [name for name in given if name not in model.get_params()]:

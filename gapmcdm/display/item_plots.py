@@ -65,7 +65,7 @@ def _step(model: FittedModel, j: int, category: Hashable) -> int | None:
         raise ValueError(f"category must be one that a step leads to, {which}; got {category!r}.")
     return int(np.searchsorted(model.steps_.item, j) + (0 if category is None else labels.index(category)))
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #e66baa61
+# %% ../../nbs/library/display/30_item_plots.ipynb #5290d8c4
 _BANDWIDTH = 0.07
 
 
@@ -109,7 +109,8 @@ def curves_to_draw(
     def learned() -> tuple[np.ndarray, np.ndarray, list[pd.DataFrame]]:
         table = cast(CurveModel, model).curves(_GRID)
         limits = [] if intervals is None else interval_limits(intervals, "curves", table)
-        shares = cast(CurveModel, model).parameters_.ramp_weights.sum(axis=2)
+        fitted = cast(CurveModel, model).parameters_
+        shares = fitted.effects.folded(fitted.ramp_weights.sum(axis=2))
         return np.nonzero(q[model.steps_.item])[0], shares, [table, *limits]
 
     for j in items:

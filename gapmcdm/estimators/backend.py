@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Specification', 'Outcome', 'Backend', 'Estimator', 'specification', 'specify', 'pick', 'pick_each', 'describe_draws']
 
-# %% ../../nbs/library/estimators/22_backend.ipynb #be78c73d
+# %% ../../nbs/library/estimators/22_backend.ipynb #d723a80b
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -16,12 +16,13 @@ import pandas as pd
 from ..data.background import Background, Predictors
 from ..data.coding import Coding
 from ..data.sample import Sample
+from ..data.testlets import match_testlets, testlet_columns
 from ..data.weights import WeightKind
 from ..engine.posterior.likelihood import Inference
 from .protocol import FittedModel, Information, Structure
 from ..model.steps import Steps
 
-# %% ../../nbs/library/estimators/22_backend.ipynb #fc5d090f
+# %% ../../nbs/library/estimators/22_backend.ipynb #799e56af
 class Specification(NamedTuple):
     """The Q-matrix, the steps of each item, and the groups and covariates."""
 
@@ -29,6 +30,12 @@ class Specification(NamedTuple):
     exploratory: bool
     steps: Steps
     predictors: Predictors
+    testlets: pd.Series | None = None
+
+    @property
+    def testlet_columns(self) -> np.ndarray:
+        """Which items are in which testlet."""
+        return testlet_columns(self.testlets, len(self.q))
 
     def by_item(self, values: np.ndarray) -> pd.DataFrame:
         """An array of items x attributes, with its labels."""
@@ -93,7 +100,7 @@ class Backend(Protocol):
     def state(self) -> dict[str, Any]:
         """The parameters to save, as numbers, text, lists or arrays."""
 
-# %% ../../nbs/library/estimators/22_backend.ipynb #0a6cc473
+# %% ../../nbs/library/estimators/22_backend.ipynb #c3918b01
 class Estimator(FittedModel, Protocol):
     """An estimator, as its own methods see it."""
 
@@ -107,12 +114,16 @@ class Estimator(FittedModel, Protocol):
 
 
 def specification(model: Estimator) -> Specification:
-    return Specification(model.q_, model.exploratory_, model.steps_, model.predictors_)
+    return Specification(
+        model.q_, model.exploratory_, model.steps_, model.predictors_, getattr(model, "testlets_", None)
+    )
 
 
 def specify(model: Estimator, q: pd.DataFrame, exploratory: bool) -> None:
     """Give `model` its Q-matrix, and with it the labels of its items and attributes."""
     model.q_, model.items_, model.attributes_, model.exploratory_ = q, q.index, q.columns, exploratory
+    if hasattr(model, "testlets"):
+        model.testlets_ = match_testlets(model.testlets, q.index)  # type: ignore[attr-defined]
 
 # %% ../../nbs/library/estimators/22_backend.ipynb #0ab12888
 def pick(points: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:

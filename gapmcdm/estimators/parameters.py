@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['model_state', 'read_model', 'prior_state', 'read_prior']
 
-# %% ../../nbs/library/estimators/40_parameters.ipynb #223140b8
+# %% ../../nbs/library/estimators/40_parameters.ipynb #52cc36ac
 from dataclasses import replace
 from typing import Any
 
@@ -17,8 +17,9 @@ from ..model.copula import Copula
 from ..model.items import Basis, Model, Product
 from ..model.prior import Prior
 from ..model.sieve import resolve_knots
+from ..model.testlet_effects import TestletEffects
 
-# %% ../../nbs/library/estimators/40_parameters.ipynb #a3c775b4
+# %% ../../nbs/library/estimators/40_parameters.ipynb #aa272013
 def model_state(model: Model) -> dict[str, Any]:
     basis = model.basis
     return {
@@ -29,7 +30,7 @@ def model_state(model: Model) -> dict[str, Any]:
         "weights": model.weights,
         "mean": model.copula.mean,
         "cholesky": model.copula.cholesky,
-    }
+    } | ({"angles": model.testlets.angles} if model.testlets else {})
 
 
 def _read_product(factors: list[Any], complement: bool, n_attributes: int) -> Product:
@@ -42,11 +43,14 @@ def _read_product(factors: list[Any], complement: bool, n_attributes: int) -> Pr
     return Product(read, bool(complement))
 
 
-def read_model(state: dict[str, Any], n_items: int, k: int, free: bool) -> Model:
+def read_model(
+    state: dict[str, Any], n_items: int, k: int, free: bool, effects: TestletEffects | None = None
+) -> Model:
+    """The model of `state`. It has the angles of its testlets, whose other `effects` follow from Q."""
     products = tuple(_read_product(factors, complement, k) for factors, complement in state["products"])
     simplex = read_array(state, "simplex", (len(products),), 0, len(products)).astype(int)
     basis = Basis(
-        k,
+        k if effects is None else len(effects.attribute),
         resolve_knots(read_array(state, "knots", (None,))),
         as_count(state["degree"], "degree", high=3),
         products,
@@ -65,7 +69,8 @@ def read_model(state: dict[str, Any], n_items: int, k: int, free: bool) -> Model
     standard = np.allclose(np.diag(copula.covariance), 1) and not copula.mean.any()
     if np.triu(copula.cholesky, 1).any() or np.diag(copula.cholesky).min() < 1e-4 or not (free or standard):
         raise ValueError("'mean' and 'cholesky' do not describe the model's copula")
-    return Model(basis, weights > 0, weights, copula)
+    effects = effects and effects._replace(angles=read_array(state, "angles", effects.angles.shape, 0, 1.5))
+    return Model(basis, weights > 0, weights, copula, effects)
 
 # %% ../../nbs/library/estimators/40_parameters.ipynb #65a55c27
 def prior_state(prior: Prior) -> dict[str, object] | None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PartialMasteryModel']
 
-# %% ../../nbs/library/estimators/79_partial_mastery.ipynb #8d6b9960
+# %% ../../nbs/library/estimators/79_partial_mastery.ipynb #3d0a79f7
 from copy import deepcopy
 from typing import Any, Self
 
@@ -19,8 +19,10 @@ from .drift import anchor_drift
 from .preparing import Prepared
 from .solving import Settings, fit_table, read_table_backend
 from ..model.items import Model
+from ..model.testlet_effects import split_by_testlet
+from ..model.testlets import with_testlets
 
-# %% ../../nbs/library/estimators/79_partial_mastery.ipynb #a6652dc6
+# %% ../../nbs/library/estimators/79_partial_mastery.ipynb #3df6c96c
 class PartialMasteryModel(DiagnosisModel):
     """A model with continuous mastery, fitted by the shared engine."""
 
@@ -52,8 +54,10 @@ class PartialMasteryModel(DiagnosisModel):
         return "table", "this model has no other"
 
     def _estimate(self, prepared: Prepared) -> tuple[Backend, Outcome]:
-        blank, (sample, background, *_) = self._blank(self.q_.to_numpy()[self.steps_.item]), prepared
-        return fit_table(self._settings(), specification(self), blank, sample, background, self.seed_)
+        test, (sample, background, *_) = specification(self), prepared
+        q, effects = split_by_testlet(self.q_.to_numpy(), test.testlet_columns)
+        blank = with_testlets(self._blank(q[self.steps_.item]), effects)
+        return fit_table(self._settings(), test, blank, sample, background, self.seed_)
 
     def _review(self, prepared: Prepared) -> list[str]:
         self.drift_, found = None, list[str]()

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['TableLike', 'Seed', 'PERCENTILE_RANK', 'LINKED_RANK', 'DEGREE', 'PROBABILITY', 'Quantities', 'FEW_ATTRIBUTES',
            'ScoreScale', 'Structure', 'Information', 'pair_label', 'FittedModel', 'EngineModel', 'CurveModel',
-           'GroupedModel', 'has_groups', 'uses_engine', 'has_curves', 'is_bank', 'is_wide', 'answers_of', 'codes_of',
-           'is_model', 'require_fitted']
+           'GroupedModel', 'has_groups', 'uses_engine', 'has_curves', 'is_bank', 'same_testlet', 'is_wide',
+           'answers_of', 'codes_of', 'is_model', 'require_fitted']
 
-# %% ../../nbs/library/estimators/16_protocol.ipynb #c55ed21c
+# %% ../../nbs/library/estimators/16_protocol.ipynb #94fbf72f
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple, Protocol, TypeAlias, TypeGuard, cast
 
@@ -21,6 +21,7 @@ from ..data.background import Background, Predictors
 from ..data.log import Log
 from ..data.people import PerPerson
 from ..data.responses import Responses
+from ..data.testlets import testlet_columns
 from ..engine.uncertainty.information import Spectrum
 from .summary import Summary
 from ..model.copula import Copula
@@ -124,7 +125,7 @@ class FittedModel(Protocol):
     def sample(self, n: int, random_state: Seed = None) -> pd.DataFrame: ...
     def summary(self) -> Summary: ...
 
-# %% ../../nbs/library/estimators/16_protocol.ipynb #d75aa18b
+# %% ../../nbs/library/estimators/16_protocol.ipynb #000eeb5d
 class EngineModel(FittedModel, Protocol):
     """A fitted model with continuous mastery, in the engine's terms."""
 
@@ -178,6 +179,12 @@ def has_curves(model: FittedModel) -> TypeGuard[CurveModel]:
 def is_bank(model: FittedModel) -> bool:
     """Whether the model is held as a bank. Where others take a table of codes, it takes a `Log` too."""
     return getattr(model, "bank_", None) is not None
+
+
+def same_testlet(model: FittedModel) -> np.ndarray:
+    """Whether two items share a testlet, and so may be dependent given mastery: (J, J)."""
+    columns = testlet_columns(getattr(model, "testlets_", None), len(model.items_))
+    return columns @ columns.T > 0
 
 
 FEW_ATTRIBUTES = 12

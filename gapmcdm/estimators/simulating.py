@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['at_least', 'irf', 'draw_answers', 'sample']
 
-# %% ../../nbs/library/estimators/61_simulating.ipynb #751ec11c
+# %% ../../nbs/library/estimators/61_simulating.ipynb #dece2322
 from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from ..data.arguments import as_count, as_mastery, as_seed
 from ..data.responses import MAX_CELLS
 from .backend import Estimator
-from .protocol import Seed, TableLike, require_fitted
+from .protocol import Seed, TableLike, require_fitted, uses_engine
 
-# %% ../../nbs/library/estimators/61_simulating.ipynb #b224e27c
+# %% ../../nbs/library/estimators/61_simulating.ipynb #3b94212b
 def at_least(model: Estimator, u: np.ndarray) -> np.ndarray:
     """The probability of reaching each step's category: from (n, K) to (n, steps)."""
     parts = np.array_split(u, 1 + len(u) // 20_000)
@@ -49,6 +50,9 @@ def irf(self: Estimator, u: TableLike) -> pd.DataFrame:
 
 def draw_answers(self: Estimator, u: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Simulated answers of people with mastery `u`, as categories counted from 0: (n, J)."""
+    if uses_engine(self) and (effects := self.parameters_.testlets):
+        w = effects.scores(ndtri(u.clip(1e-9, 1 - 1e-9)), rng.standard_normal((len(u), len(effects.angles))))
+        return self.steps_.draw(self.steps_.at_least(self.parameters_.irf(ndtr(w))), rng)
     return self.steps_.draw(at_least(self, u), rng)
 
 

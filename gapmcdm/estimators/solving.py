@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_WEIGHTS', 'Settings', 'fit_table', 'read_table_backend']
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #74067e4b
+# %% ../../nbs/library/estimators/46_solving.ipynb #ac9f99ac
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -43,6 +43,7 @@ from ..model.measured import Measured
 from ..model.options import Options
 from ..model.prior import Prior, starting_prior
 from ..model.steps import MAX_CATEGORIES, Steps
+from ..model.testlet_effects import split_by_testlet
 
 # %% ../../nbs/library/estimators/46_solving.ipynb #04f83803
 MAX_WEIGHTS = 5_000_000
@@ -63,7 +64,7 @@ def _check_room(model: Model, n_people: int) -> None:
             "GB. Fit a random sample of the people, then score everyone with transform."
         )
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #be21d3e9
+# %% ../../nbs/library/estimators/46_solving.ipynb #c635495e
 class Settings(NamedTuple):
     """An estimator's settings, and whether its items have a `parametric` form."""
 
@@ -79,7 +80,14 @@ class Settings(NamedTuple):
 
     def prior(self, test: Specification, basis: Basis, smoothing: float) -> Prior:
         """The prior that a fit starts from."""
-        prior = starting_prior(basis, smoothing, test.exploratory, self.parametric, steps=test.steps)
+        prior = starting_prior(
+            basis,
+            smoothing,
+            test.exploratory,
+            self.parametric,
+            steps=test.steps,
+            n_attributes=test.q.shape[1],
+        )
         return replace(prior, anchored=anchored_steps(self.anchor, test))
 
     def origin(self, test: Specification, model: Model) -> Copula:
@@ -129,8 +137,10 @@ def _penalised(
 
 
 def _samd(settings: Settings, test: Specification, problem: Problem, blank: Model) -> tuple[Solution, Search]:
-    if problem.background is not None:
-        raise ValueError('solver="samd" has no groups, covariates or anchor. Use the default solver.')
+    if problem.background is not None or blank.testlets:
+        raise ValueError(
+            'solver="samd" has no groups, covariates, testlets or anchor. Use the default solver.'
+        )
     if settings.smoothing not in ("auto", 0):
         raise ValueError('solver="samd" is unpenalised. Leave smoothing out, or use the default solver.')
     step_size = (2.0 if settings.parametric else 1.0) if settings.step_size is None else settings.step_size
@@ -150,7 +160,7 @@ def _samd(settings: Settings, test: Specification, problem: Problem, blank: Mode
     )
     return solution, Search("samd", 0.0)
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #822f6e37
+# %% ../../nbs/library/estimators/46_solving.ipynb #5990360c
 _SOLVERS = {"auto": _penalised, "samd": _samd}
 
 
@@ -191,7 +201,7 @@ def fit_table(
     with single_threaded_blas():
         solution, search = _SOLVERS[settings.solver](settings, test, problem, blank)
     model, population = solution.model, solution.notes.get("population")
-    if test.exploratory:
+    if explored := test.exploratory and test.q.shape[1] > 1:
         model, order = in_stable_order(model), stable_order(model)
         population = population and population.transformed(np.eye(len(order))[order])
     prior = solution.notes.get("prior") or settings.prior(test, blank.basis, 0.0)
@@ -201,12 +211,12 @@ def fit_table(
             f"Only one of {len(search.starts)} starts reached the best solution, so a better one may exist, "
             "or the data may hold fewer attributes. Raise n_starts, or compare with a smaller n_attributes."
         )
-    if test.exploratory:
+    if explored:
         messages += _screen_attributes(model, problem, test)
     backend = TableBackend(test, model, prior, population, settings.origin(test, model), search)
     return backend, Outcome(not solution.problems, int(solution.trace.index[-1]), solution.trace, messages)
 
-# %% ../../nbs/library/estimators/46_solving.ipynb #3a3d83bf
+# %% ../../nbs/library/estimators/46_solving.ipynb #abd10bbc
 _LEARNED: dict[str, Any] = dict.fromkeys(ITEM_TYPES, Measured) | {"options": Options}
 
 
@@ -219,7 +229,10 @@ def read_table_backend(settings: Settings, test: Specification, state: dict[str,
     for j, own in state.get("types", {}).items():
         types[as_count(j, "an item's place", 0, n_items - 1)] = _LEARNED[own["name"]].from_state(own)
     test = test._replace(steps=Steps.of(types))
-    model = read_model(state, len(test.steps.item), k, settings.parametric or settings.anchor is not None)
+    free = settings.parametric or settings.anchor is not None
+    model = read_model(
+        state, len(test.steps.item), k, free, split_by_testlet(test.q.to_numpy(), test.testlet_columns)[1]
+    )
     population = read_population(state.get("population"), test.predictors, k)
     smoothing = float(read_array(state, "smoothing", (), low=0))
     prior = read_prior(state.get("prior"), settings.prior(test, model.basis, smoothing), len(test.steps.item))

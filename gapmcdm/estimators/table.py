@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Search', 'TableBackend', 'only_marked']
 
-# %% ../../nbs/library/estimators/43_table.ipynb #41da154d
+# %% ../../nbs/library/estimators/43_table.ipynb #8ead4578
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -39,13 +39,14 @@ from ..model.prior import Prior, curves_of
 from ..model.regression import Regression
 from ..model.sieve import ramps
 from ..model.steps import Steps, item_shares
+from ..model.testlets import n_testlets, step_chances
 
-# %% ../../nbs/library/estimators/43_table.ipynb #b0ed87d7
+# %% ../../nbs/library/estimators/43_table.ipynb #aa65fd75
 def _quantities(model: Model, steps: Steps, design: pd.DataFrame) -> Quantities:
     names = design.columns
     k, q, owners = len(names), design.to_numpy(), np.nonzero(model.mask)[0]
     levels = np.array([0, 0.1, 0.5, 0.9, 1])[:, None]
-    lines = model.basis.at(np.where(np.eye(k, dtype=bool)[:, None], levels, 0.5))
+    lines = model.basis.at(np.where(np.eye(k, dtype=bool)[:, None, model.effects.attribute], levels, 0.5))
     found: dict[tuple[str, Hashable, Hashable], list[np.ndarray]] = {}
     for step, item in enumerate(steps.item):
         for attribute in np.flatnonzero(q[item]):
@@ -63,7 +64,7 @@ def _quantities(model: Model, steps: Steps, design: pd.DataFrame) -> Quantities:
         found[label] = list(np.eye(1, n_coordinates(model), place))
     return {label: np.array(rows) for label, rows in found.items()}
 
-# %% ../../nbs/library/estimators/43_table.ipynb #1478dfbe
+# %% ../../nbs/library/estimators/43_table.ipynb #87ec65c7
 class Search(NamedTuple):
     """How the estimates were found: the `solver`, the strength of the prior, and what was compared."""
 
@@ -98,7 +99,7 @@ def _describe(prior: Prior, model: Model) -> dict[str, str]:
         notes["Evenness of weights"] = (
             f"{typical:.2g} (Dirichlet concentration: 1 allows any split, 64 is even)"
         )
-    if basis.n_attributes > 2:
+    if len(model.copula.mean) > 2:
         notes["Spread of correlations"] = f"{prior.correlation_spread:.2f} (SD around their mean)"
     return notes
 
@@ -113,12 +114,38 @@ def _group_tables(backend: "TableBackend") -> dict[str, pd.DataFrame]:
     return {"group_means_": means, "group_sds_": sds, "effects_": effects, "group_covariances_": covariances}
 
 
+def _weight_tables(model: Model, test: Specification) -> dict[str, Any]:
+    labels = pd.Index([] if test.testlets is None else test.testlets.dropna().unique(), name="testlet")
+    return {
+        "weights_": test.by_item(item_shares(model, test.steps)),
+        "testlet_sds_": pd.Series(np.tan(model.effects.angles), labels, name="sd"),
+    }
+
+
+def _state(backend: "TableBackend") -> dict[str, Any]:
+    steps, search = backend.test.steps, backend.search
+    state = model_state(backend.model)
+    if steps.learned:
+        state["types"] = {j: {"name": kind.name} | kind.state() for j, kind in steps.learned.items()}
+    return state | {
+        "lowest_categories": steps.lowest,
+        "steps": steps.n_steps,
+        "smoothing": search.smoothing,
+        "prior": prior_state(backend.prior),
+        "smoothing_scores": None
+        if search.smoothing_scores is None
+        else search.smoothing_scores.reset_index(),
+        "starts": search.starts,
+        "population": backend.population and vars(backend.population),
+    }
+
+
 def _structure(model: Model, steps: Steps) -> Structure:
     size, n_simplexes = n_coordinates(model), sum(len(set(model.basis.simplex[row])) for row in model.mask)
-    additive = not model.basis.products and steps.n_steps.max() == 1
-    return Structure(size - n_simplexes, size, len(model.basis.knots), bool(additive))
+    additive = not (model.basis.products or n_testlets(model)) and steps.n_steps.max() == 1
+    return Structure(size - n_simplexes + n_testlets(model), size, len(model.basis.knots), bool(additive))
 
-# %% ../../nbs/library/estimators/43_table.ipynb #2b98ad7b
+# %% ../../nbs/library/estimators/43_table.ipynb #f4ecf6a3
 @dataclass(frozen=True, eq=False)
 class TableBackend:
     """A fitted `Model`. The means and SDs of `origin` are the origin and the unit of z."""
@@ -171,7 +198,7 @@ class TableBackend:
         return predict(self.model, steps.expand(codes), steps.follows, n_threads=threads, priors=priors)
 
     def step_probabilities(self, u: np.ndarray) -> np.ndarray:
-        return self.model.irf(u)
+        return step_chances(self.model, self.test.steps, u)
 
     def draw_population(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self.model.copula.draw(n, rng)
@@ -206,17 +233,20 @@ class TableBackend:
         return Information(spectrum(matrix, parameter_room(model)), _quantities(model, steps, self.test.q))
 
     def results(self) -> dict[str, Any]:
-        return _group_tables(self) | {
-            "weights_": self.test.by_item(item_shares(self.model, self.test.steps)),
-            "correlation_": self.test.by_attribute(self.model.copula.correlation),
-            "parameters_": self.model,
-            "prior_": self.prior,
-            "population_": self.population,
-            "origin_": self.origin,
-            "smoothing_": self.search.smoothing,
-            "smoothing_scores_": self.search.smoothing_scores,
-            "starts_": self.search.starts,
-        }
+        return (
+            _group_tables(self)
+            | _weight_tables(self.model, self.test)
+            | {
+                "correlation_": self.test.by_attribute(self.model.copula.correlation),
+                "parameters_": self.model,
+                "prior_": self.prior,
+                "population_": self.population,
+                "origin_": self.origin,
+                "smoothing_": self.search.smoothing,
+                "smoothing_scores_": self.search.smoothing_scores,
+                "starts_": self.search.starts,
+            }
+        )
 
     def describe(self) -> tuple[dict[str, str], dict[str, pd.DataFrame]]:
         titles = ["Means of the groups", "Their standard deviations", "Effects of the covariates"]
@@ -225,21 +255,7 @@ class TableBackend:
         return facts, {title: table for title, table in tables if len(table)}
 
     def state(self) -> dict[str, Any]:
-        scores, learned = self.search.smoothing_scores, self.test.steps.learned
-        types = {j: {"name": kind.name} | kind.state() for j, kind in learned.items()}
-        return (
-            model_state(self.model)
-            | ({"types": types} if types else {})
-            | {
-                "lowest_categories": self.test.steps.lowest,
-                "steps": self.test.steps.n_steps,
-                "smoothing": self.search.smoothing,
-                "prior": prior_state(self.prior),
-                "smoothing_scores": None if scores is None else scores.reset_index(),
-                "starts": self.search.starts,
-                "population": self.population and vars(self.population),
-            }
-        )
+        return _state(self)
 
 # %% ../../nbs/library/estimators/43_table.ipynb #4c4ee501
 def only_marked(table: TableBackend) -> TableBackend:

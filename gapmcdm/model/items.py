@@ -6,7 +6,7 @@
 __all__ = ['PROBABILITY_FLOOR', 'Model', 'additive_model', 'with_ramp_weights', 'conditional_log_likelihood', 'population_grid',
            'Quadrature', 'by_quadrature']
 
-# %% ../../nbs/01_model.ipynb #0828220c
+# %% ../../nbs/01_model.ipynb #c9c3dc4d
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,8 +16,9 @@ from scipy.special import logsumexp, ndtr
 from .basis import Basis, Product  # noqa: F401
 from .copula import Copula
 from .sieve import line_coefficients
+from .testlet_effects import TestletEffects
 
-# %% ../../nbs/01_model.ipynb #a2aacbf7
+# %% ../../nbs/01_model.ipynb #bb4af9b1
 @dataclass(frozen=True, eq=False)
 class Model:
     """A partial-mastery model. `mask` and `weights` are (items, functions)."""
@@ -26,6 +27,11 @@ class Model:
     mask: np.ndarray
     weights: np.ndarray
     copula: Copula
+    testlets: TestletEffects | None = None  # an extension, for items that share a passage
+
+    @property
+    def effects(self) -> TestletEffects:
+        return self.testlets or TestletEffects.none(self.basis.n_attributes)
 
     def irf(self, u: np.ndarray) -> np.ndarray:
         """The probability of success on each item: from (..., K) to (..., J)."""

@@ -21,7 +21,7 @@ from .items import Basis, Model
 from .sieve import ramps
 from .steps import Steps
 
-# %% ../../nbs/library/model/70_prior.ipynb #cf4131d3
+# %% ../../nbs/library/model/70_prior.ipynb #48df0f33
 CONCENTRATIONS = np.array([0.25, 1.0, 4.0, 16.0, 64.0])
 EXPLORATORY_CONCENTRATION = 0.03
 SMALL_WEIGHT = 0.02  # the term for simple structure hardly tells a smaller weight from zero
@@ -224,9 +224,15 @@ class Prior(PriorSettings):
         free = np.repeat([1, 2 * SCALE_STIFFNESS], len(copula.mean) * copula.free)
         return self.strength * block_diag(self.lkj * log_det + alike, self.lkj * np.diag(free))
 
-# %% ../../nbs/library/model/70_prior.ipynb #aceb3e32
+# %% ../../nbs/library/model/70_prior.ipynb #2dadd0b2
 def starting_prior(
-    basis: Basis, smoothing: float, exploratory: bool, parametric: bool, *, steps: Steps | None = None
+    basis: Basis,
+    smoothing: float,
+    exploratory: bool,
+    parametric: bool,
+    *,
+    steps: Steps | None = None,
+    n_attributes: int | None = None,
 ) -> Prior:
     """The prior that a fit starts from. A `parametric` model keeps it."""
     pseudo_counts = np.full(
@@ -250,7 +256,7 @@ def starting_prior(
         pseudo_counts=pseudo_counts,
         ramp_discriminations=ramp_discriminations(basis),
         equal_discrimination=0.0 if parametric else EQUAL_DISCRIMINATION,
-        lkj=max(1.0, basis.n_attributes / 2 - 1.5),
+        lkj=max(1.0, (n_attributes or basis.n_attributes) / 2 - 1.5),
         steps=steps,
         learnable=not parametric,
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Memory', 'make_memory', 'PackedPrior', 'pack_prior', 'adam_steps', 'reshape_sampler']
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #041b4350
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #4f82b3a2
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from gapmcdm.engine.fitting.gradient import (
     finish_update,
     next_update,
 )
+from .testlet_angles import step_angles
 from ..posterior.density import ATTRIBUTES, FUNCTIONS
 from ..posterior.sampler import Workspace
 from gapmcdm.engine.runtime.vectors import (
@@ -40,7 +41,7 @@ from gapmcdm.engine.runtime.vectors import (
 from ...model.items import Model
 from ...model.prior import SCALE_STIFFNESS, Prior, curves_of
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #677f4d29
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #c6275bfc
 _MOMENTUM, _MEMORY = 0.7, 0.99
 
 
@@ -59,7 +60,7 @@ def make_memory(state: State) -> Memory:
     return Memory(
         items,
         copula,
-        np.eye(state.packed.basis_map.n_attributes),
+        np.eye(len(state.population.mean)),
         zeros(*items.shape[1:3]),
         zeros(len(state.items.weights), state.items.n_ramps),
     )
@@ -172,11 +173,11 @@ def _step_items(state: State, memory: Memory, block: int, step_size: Vector, for
             load(state.items.weights, block, b) * exp(step_size * m / sqrt(v)), state.items.weights, block, b
         )
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #7e33ca4f
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #55fed881
 @inline
 def _draw_together(state: State, precision: float) -> None:
     """Add the gradient of the term that draws the correlations toward their mean."""
-    cholesky, k = state.population.cholesky, state.packed.basis_map.n_attributes
+    cholesky, k = state.population.cholesky, len(state.population.mean)
     correlation, mean = state.population.scratch[0][:, :k], 0.0
     multiply(cholesky[:, :k], cholesky[:, :k].T, correlation)
     for a in range(k):
@@ -217,7 +218,7 @@ def _step_copula(state: State, prior: PackedPrior, memory: Memory, step_size: fl
             cholesky[a, b] *= scale * np.exp(step[a, a]) / np.sqrt(length)
     multiply(cholesky[:, :k], memory.narrowing[:, :k], state.people.chains.shape[:, :k])
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #61d5e7a6
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #4e533e1b
 @inline
 def _step_multipliers(copula: CopulaState, largest: float, step_size: float) -> None:
     moments, multipliers, k = copula.moments, copula.multipliers, len(copula.mean)
@@ -251,14 +252,20 @@ def adam_steps(
             _draw_together(state, prior.correlation_precision)
             _step_copula(state, prior, memory, prior.copula_step * step_size, forget)
             _step_multipliers(state.population, prior.largest_multiplier, 0.3 * step_size)
+            step_angles(state.testlets, state.packed, 0.4 * step_size, _MOMENTUM, forget)
         else:
             _penalise(state, prior, memory, block)
             _step_items(state, memory, block, step_size * load(prior.moving, block), forget)
         finish_update(counters, state, block)
 
-# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #98a3fe89
-def reshape_sampler(state: State, memory: Memory) -> None:
-    k, cholesky = state.packed.basis_map.n_attributes, state.population.cholesky
+# %% ../../../nbs/library/engine/fitting/40_adam.ipynb #bfea15a3
+def reshape_sampler(state: State, memory: Memory, n_iterations: int = 1) -> None:
+    """Fit the sampler's steps to the posteriors, after a window of `n_iterations`."""
+    k, cholesky, people = len(state.population.mean), state.population.cholesky, state.people
+    squares = state.testlets.squares.sum(axis=(0, 2), dtype=float) / (
+        n_iterations * people.sample_weight.size
+    )
+    people.chains.scales[:] = np.maximum(squares, 1) ** -0.5
     precision = (
         state.population.moments[k + 1 : 2 * k + 1, k + 1 : 2 * k + 1] / state.population.moments[0, 0]
     )

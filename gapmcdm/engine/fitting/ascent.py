@@ -5,18 +5,20 @@
 # %% auto #0
 __all__ = ['Iterate', 'average', 'Ascent', 'Solution']
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #c1c5adb7
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #2ea93c62
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.stats import qmc
 
 from ...data.background import Background
 from .copula_gradient import make_copula_state
 from .gradient import ItemState, People, State
+from .testlet_angles import make_angle_state
 from gapmcdm.engine.posterior.density import (
     make_panel,
     order_by_attributes,
@@ -27,21 +29,23 @@ from ..posterior.sampler import make_chains, make_workspace
 from ..runtime.threads import run_together
 from ..runtime.vectors import LANES, any_in_blocks, as_lists, from_lanes, to_lanes, zeros
 from ...model.items import Model
+from ...model.testlets import n_testlets
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #62108a99
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #cdd91d47
 class Iterate(NamedTuple):
     """The mean of the parameters over `length` iterations. `copula` is the covariance, then the mean."""
 
     length: int
     weights: np.ndarray
     copula: np.ndarray
+    angles: np.ndarray  # of the testlets
 
 
 def average(iterates: list[Iterate]) -> Iterate:
     length = sum(iterate.length for iterate in iterates)
-    weights = sum(iterate.weights * (iterate.length / length) for iterate in iterates)
-    copula = sum(iterate.copula * (iterate.length / length) for iterate in iterates)
-    return Iterate(length, np.asarray(weights), np.asarray(copula))
+    _, *parts = zip(*iterates, strict=True)
+    shares = [iterate.length / length for iterate in iterates]
+    return Iterate(length, *(np.asarray(sum(map(np.multiply, part, shares))) for part in parts))
 
 
 def _simplexes(mask: np.ndarray, simplex: np.ndarray) -> np.ndarray:
@@ -59,7 +63,7 @@ def _make_state(
 ) -> State:
     basis = start.basis
     packed = pack_model(replace(start, mask=start.mask[order], weights=start.weights[order]))
-    panel, chains = make_panel(codes[:, order]), make_chains(z)
+    panel, chains = make_panel(codes[:, order]), make_chains(z, n_testlets=n_testlets(start))
     weights, n_packs = to_lanes(start.weights[order]), len(chains.z)
     n_chunks = min(2 ** int(np.log2(max(n_packs / 16, 2))), 32, max(2, 2**26 // packed.table.nbytes))
     chunk_starts = np.arange(n_chunks + 1) * n_packs // n_chunks
@@ -72,12 +76,13 @@ def _make_state(
         simplexes=_simplexes(start.mask[order], basis.simplex),
         n_ramps=basis.n_ramps,
     )
-    unwatched = np.full(n_packs, -1), zeros(0, LANES, basis.n_attributes)
+    unwatched = np.full(n_packs, -1), zeros(0, LANES, z.shape[1])
     people = People(panel, chains, to_lanes(counts[:, None]).reshape(-1, LANES), chunk_starts, *unwatched)
     population = make_copula_state(start.copula, n_chunks, background)
-    return State(packed._replace(priors=population.priors), people, items, population, int(seed))
+    testlets = make_angle_state(start.effects.angles, n_chunks)
+    return State(packed._replace(priors=population.priors), people, items, population, testlets, int(seed))
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #048d19e6
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #9ebea838
 class Ascent:
     """A fit in progress, from the model `start` and the chains' first `z`. The items are kept in `order`."""
 
@@ -103,7 +108,7 @@ class Ascent:
         basis, k, n_chunks = start.basis, start.basis.n_attributes, len(self.state.items.sums)
         self._scratch = [make_workspace(packed) for _ in range(min(n_threads, n_chunks))]
         reads = LANES * int(panel.blocks[:, 0].sum()) * reads_per_point(packed) // len(weights)
-        reads += len(codes) * k * k // LANES
+        reads += len(codes) * len(start.copula.mean) ** 2 // LANES
         self.burst = max(1, 20_000_000 // (reads + int(start.mask.sum())))
         probes = basis.at(qmc.Sobol(k, rng=0).random_base2(9))
         self._gram = probes.T @ probes / len(probes)
@@ -117,7 +122,7 @@ class Ascent:
         """Keep the recent draws of these `people`, and of nobody else."""
         packs, state = np.unique(people // LANES), self.state
         state.people.watched[:], state.people.watched[packs] = -1, np.arange(len(packs))
-        history = zeros(len(packs), LANES, self.start.basis.n_attributes)
+        history = zeros(len(packs), LANES, state.people.chains.z.shape[1])
         self.state = state._replace(people=state.people._replace(history=history))
 
     def draws(self, people: np.ndarray) -> np.ndarray:
@@ -144,13 +149,15 @@ class Ascent:
         `tick` is told of the progress now and then, or after `every` so many iterations.
         """
         state, stop = self.state, self.iteration + count
-        state.items.total[:], state.population.total[:] = 0, 0
+        for sums in state.items.total, state.population.total, state.testlets.total, state.testlets.squares:
+            sums[:] = 0
         for first in range(self.iteration, stop, every or self.burst):
             burst = min(every or self.burst, stop - first)
             run_together(steps, self._scratch, state, first, burst, *settings)
             tick(burst)
         self.iteration = stop
-        iterate = Iterate(count, self.items(state.items.total) / count, state.population.total / count)
+        totals = self.items(state.items.total), state.population.total, state.testlets.total
+        iterate = Iterate(count, *(total / count for total in totals))
         if not (np.isfinite(iterate.weights).all() and np.isfinite(iterate.copula).all()):
             raise FloatingPointError(
                 "The fit left the finite numbers. Rescale the sample weights to a mean near 1, "
@@ -166,12 +173,16 @@ class Ascent:
             mean=iterate.copula[:, -1].copy(),
             cholesky=np.linalg.cholesky(iterate.copula[:, :-1]),
         )
-        return replace(self.start, weights=self.start.basis.normalise(iterate.weights), copula=copula)
+        testlets = self.start.testlets and self.start.testlets._replace(angles=iterate.angles)
+        return Model(
+            self.start.basis, self.start.mask, self.start.basis.normalise(iterate.weights), copula, testlets
+        )
 
     def distance(self, weights: np.ndarray, other: np.ndarray) -> float:
         """The root mean square difference between two sets of item response functions."""
         change = weights - other
-        return float(np.sqrt(max(np.sum(change @ self._gram * change), 0) / len(change)))
+        product = (csr_array(change) if self.start.mask.mean() < 0.1 else change) @ self._gram
+        return float(np.sqrt(max(np.vdot(product, change), 0) / len(change)))
 
     def _record(self, iterate: Iterate) -> None:
         covariance, moments = iterate.copula[:, :-1], self.state.population.moments[0]

@@ -12,7 +12,7 @@ from .ascent import Iterate, average
 from .determinacy import prediction_distance
 from .run import Run
 
-# %% ../../../nbs/library/engine/fitting/58_convergence.ipynb #52cf42cf
+# %% ../../../nbs/library/engine/fitting/58_convergence.ipynb #e4a67fc0
 def _halves(run: Run) -> list[tuple[Iterate, int]]:
     """The mean of each half of the averaged iterates, and the iteration at which it ends."""
     iterates, end = run.iterates, run.ascent.iteration
@@ -29,6 +29,8 @@ def disagreement(run: Run) -> tuple[float, float]:
     change = (first.copula - second.copula) / np.outer(scale, np.append(scale, 1))
     moved = change / 2 if run.ascent.start.copula.free else change[np.triu_indices(len(scale), 1)]
     gap = np.sqrt(np.sum(moved**2) / max(moved.size, 1))
+    if len(first.angles):  # in the correlations that they give
+        gap = max(gap, np.sqrt(np.mean((np.sin(first.angles) ** 2 - np.sin(second.angles) ** 2) ** 2)))
     if fit := run.regression:
         early, late = fit.average(middle - first.length, middle), fit.average(middle, end)
         gap = max(gap, fit.distance(early, late) / scale.mean())

@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['DONE', 'COPULA', 'ItemState', 'People', 'State', 'next_update', 'finish_update']
 
-# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #b8d165f7
+# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #41044377
 from typing import NamedTuple
 
 import numpy as np
 
 from .copula_gradient import CopulaState, collect, finish_copula
+from .testlet_angles import AngleState, collect_angles
 from .update_rules import gradient_numpy  # noqa: F401
 from gapmcdm.engine.posterior.density import (
     ROWS,
@@ -25,7 +26,7 @@ from ..posterior.sampler import Chains, Workspace, mala
 from ..runtime.threads import finish_task, take_task
 from ..runtime.vectors import LANES, inline, kernel, listed, load, maximum, store, vector, where
 
-# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #47d908fc
+# %% ../../../nbs/library/engine/fitting/15_gradient.ipynb #02605d43
 class ItemState(NamedTuple):
     """The items in a fit. Their arrays are (blocks, functions, LANES)."""
 
@@ -56,6 +57,7 @@ class State(NamedTuple):
     people: People
     items: ItemState
     population: CopulaState
+    testlets: AngleState
     seed: int
 
 
@@ -85,6 +87,7 @@ def _sweep(state: State, work: Workspace, chunk: int, iteration: int) -> None:
         place = state.people.watched[pack]
         for k in range(len(work.current.z) if place >= 0 and iteration & 1 else 0):
             store(load(work.current.z, k), state.people.history, place, iteration // 2 % LANES, k)
+        collect_angles(state.testlets, state.packed, work, load(state.people.sample_weight, pack), chunk)
         population = state.population
         if len(population.placement.maps):
             shape = state.people.chains.shape

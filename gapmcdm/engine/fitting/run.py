@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Run']
 
-# %% ../../../nbs/library/engine/fitting/56_run.ipynb #23eccd90
+# %% ../../../nbs/library/engine/fitting/56_run.ipynb #943316d2
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -23,8 +23,9 @@ from ..runtime.vectors import from_lanes
 from ...model.items import Model
 from ...model.prior import Prior, curves_of
 from ...model.regression import Regression, group_moments
+from ...model.testlets import n_testlets
 
-# %% ../../../nbs/library/engine/fitting/56_run.ipynb #bd6b078b
+# %% ../../../nbs/library/engine/fitting/56_run.ipynb #b9942927
 def _with_anchors(model: Model, start: Model, prior: Prior) -> Model:
     """`model` with the anchored items exactly as they are in `start`."""
     if prior.anchored is None:
@@ -48,6 +49,7 @@ class Run:
         fresh: bool = True,
         tick: Callable[[int], object] = int,
     ) -> None:
+        loadings = start.effects.folded(loadings)
         items, people = arrange(start, problem.codes, problem.background and problem.background.group)
         self.problem = problem = problem.rows(people)
         self.prior, self.schedule, self.tick = prior, schedule, tick
@@ -57,18 +59,22 @@ class Run:
         self.chains = problem.rows(self.batches.rows) if self.batches else problem.with_copies()
         codes, counts, background = self.chains.codes, self.chains.counts, self.chains.background
         z = starting_scores(codes, loadings)
-        first = with_first_curves(start, codes, counts, z) if fresh and prior.learnable else start
+        learns = fresh and prior.learnable
+        first = with_first_curves(start, codes, counts, z[:, start.effects.attribute]) if learns else start
+        z = np.hstack([z, np.random.default_rng(problem.seed).standard_normal((len(z), n_testlets(start)))])
         self.latest = _with_anchors(first, start, prior)
         self.ascent = Ascent(
             self.latest, codes, counts, z, problem.seed, problem.n_threads, background, items
         )
-        state, self.n_attributes = self.ascent.state, start.basis.n_attributes
+        state, self.n_attributes = self.ascent.state, len(start.copula.mean)
         whole = group_moments(problem.background, problem.counts) if large and problem.background else None
         self.regression = background and RegressionFit(state, background, counts, schedule, whole)
         self.memory = make_memory(state)
         self.iterates: list[Iterate] = []
         constrained = start.basis.n_ramps > 1 and not start.copula.free
-        self.curves_per_person = constrained * curves_of(start).allowed.sum(axis=0).mean() / counts.sum()
+        self.curves_per_person = (
+            constrained * curves_of(start).allowed.sum() / self.n_attributes / counts.sum()
+        )
         self._on_first_batch = True
 
     def advance(self, count: int, moving: bool = True) -> None:
@@ -88,7 +94,7 @@ class Run:
         mean = ascent.advance(adam_steps, count, packed, self.memory, step_size, tick=notify, every=every)
         self.iterates.append(mean)
         self.latest = ascent.model(mean)
-        reshape_sampler(ascent.state, self.memory)
+        reshape_sampler(ascent.state, self.memory, count)
 
     def _prior_means(self, rows: np.ndarray) -> np.ndarray:
         assert self.regression and self.problem.background
@@ -98,7 +104,7 @@ class Run:
     def _advance_on_next(self, batches: Batches, count: int) -> None:
         factor = len(batches.codes) / batches.size
         if self._on_first_batch:  # Adam's running means follow the size of the gradient
-            for moments in self.memory.items, self.memory.copula:
+            for moments in self.memory.items, self.memory.copula, self.ascent.state.testlets.moments:
                 moments[0], moments[1] = factor * moments[0], factor**2 * moments[1]
             self._on_first_batch, self.curves_per_person = False, self.curves_per_person / factor
             self.iterates.clear()

@@ -19,7 +19,7 @@ from ..runtime.progress import progress_bar
 from ..runtime.vectors import Vector, clip, exp, inline, kernel, load, store, vector
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/fitting/35_samd.ipynb #8e60684d
+# %% ../../../nbs/library/engine/fitting/35_samd.ipynb #4652d32c
 _FREE_COPULA_STEP = 0.1
 
 
@@ -57,7 +57,7 @@ def _mirror_step(state: State, block: int, gamma: float) -> None:
 def samd_steps(
     counters: np.ndarray, work: Workspace, state: State, first: int, count: int, step_size: float
 ) -> None:
-    k = state.packed.basis_map.n_attributes
+    k = len(state.population.mean)
     while True:
         iteration, block = next_update(counters, work, state, first, count)
         gamma = step_size * (iteration + 1.0) ** -0.51

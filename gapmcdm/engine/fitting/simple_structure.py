@@ -13,10 +13,10 @@ from .run import Run
 from ...model.items import Model, with_ramp_weights
 from ...model.prior import SMALL_WEIGHT, Prior, curves_of
 
-# %% ../../../nbs/library/engine/fitting/59_simple_structure.ipynb #e11146a7
+# %% ../../../nbs/library/engine/fitting/59_simple_structure.ipynb #4fb6b7fd
 def with_simple_structure(prior: Prior, blank: Model) -> Prior:
     """`prior`, made sparse if it is that of an exploratory GaPM-CDM with correlations to estimate."""
-    exploratory = prior.learnable and prior.mixture is None and blank.basis.n_attributes > 1
+    exploratory = prior.learnable and prior.mixture is None and len(blank.copula.mean) > 1
     return replace(prior, sparse=exploratory and prior.strength > 0 and not prior.holds_copula)
 
 

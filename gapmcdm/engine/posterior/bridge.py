@@ -31,7 +31,7 @@ from gapmcdm.engine.runtime.vectors import (
     where,
 )
 
-# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #3f4e988b
+# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #4038ac54
 @kernel
 def _sweep(
     packed: PackedModel,
@@ -48,7 +48,7 @@ def _sweep(
     for a in range(k):
         store(load(points.z, a) - sample.centre[a], gaps, a)
         store(load(points.z, a) - packed.priors.means[row, a], proposal.x, a)
-    locate(packed.basis_map, points, 0, k)
+    locate(packed, points, 0, len(points.u))
     for a in range(k):
         scale, v, z = 1 / np.sqrt(sample.shape[a, a]), uniform(mix(key, a)), load(points.z, a)
         old, new = scale * combine(sample.shape[a], gaps, 0, k), (2.0 * v - 1.0) / sqrt(2.0 * v * (1.0 - v))
@@ -59,7 +59,7 @@ def _sweep(
             ratio += sign * respond(packed, panel, person, points, listed(proposal.graph.blocks, a), False)
             change = change if sign < 0 else where(log(uniform(mix(key, k + a))) < ratio, change, 0.0)
             store(z + change, points.z, a)
-            locate(packed.basis_map, points, a, a + 1)
+            locate(packed, points, proposal.graph.spans[a, 0], proposal.graph.spans[a, 1])
         store(load(gaps, a) + change, gaps, a)
         store(load(proposal.x, a) + change, proposal.x, a)
     for a in range(k):
@@ -105,7 +105,7 @@ def _draw(
             _keep(points, sample, after, moved, pack)
             step = min(step * np.exp(total(moved) / LANES - _ACCEPTANCE), 1.0) if pack == half else step
 
-# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #eccaed8b
+# %% ../../../nbs/library/engine/posterior/38_bridge.ipynb #ead3b05a
 @inline
 def _bridge(sample: Draws) -> tuple[float, float]:
     """Set the weights, and return the log-likelihood and its error."""
@@ -153,7 +153,7 @@ def by_bridge(packed: PackedModel, panel: Panel, n_draws: int, seed: int, out: R
     """Fill `out` for the people of `panel`. Unless the draws are kept, twice `n_draws` are made."""
     n_draws *= 1 if len(out.u) else 2  # which gives scores the precision of a lattice of `n_draws`
     n_pilot = int(np.clip(np.sqrt(n_draws * graph.neighbours[:, 0].mean()) // 8, 2, 12))
-    sample = make_draws(n_draws // LANES, packed.basis_map.n_attributes)
+    sample = make_draws(n_draws // LANES, len(graph.spans))
     _integrate(packed, panel, make_points(packed), sample, make_proposal(graph), n_pilot, seed, out)
     for draws in out.u, out.weights:  # lane by lane, so that any part of a person's draws has both kinds
         draws[:] = draws.swapaxes(-1, -2).reshape(draws.shape)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ATTRIBUTES', 'FURTHER_SLOTS', 'FUNCTIONS', 'ROWS', 'Panel', 'make_panel', 'BasisMap', 'map_basis', 'PackedModel',
            'order_by_attributes', 'fill_table', 'pack_model', 'reads_per_point', 'Points', 'make_points', 'locate',
-           'find_chances', 'answer_probability', 'respond', 'log_joint', 'copula_constant', 'add_to_rows',
+           'find_chances', 'answer_probability', 'respond', 'log_prior', 'log_joint', 'copula_constant', 'add_to_rows',
            'rows_to_functions']
 
 # %% ../../../nbs/library/engine/posterior/20_density.ipynb #b47b1ce9
@@ -112,7 +112,7 @@ def map_basis(basis: Basis) -> BasisMap:
         columns.data.astype(np.float32),
     )
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #be616434
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #8ab4c518
 class PackedModel(NamedTuple):
     """A model as the kernels read it."""
 
@@ -120,6 +120,8 @@ class PackedModel(NamedTuple):
     table: np.ndarray  # (blocks, rows, LANES)
     priors: PackedPriors
     lists: np.ndarray  # for each block, the four below
+    links: np.ndarray  # each attribute of the basis mixes two rows of z: its own, and a testlet's effect
+    mixes: np.ndarray
 
 
 ATTRIBUTES, FURTHER_SLOTS, FUNCTIONS, ROWS = range(4)
@@ -146,7 +148,7 @@ def order_by_attributes(model: Model) -> np.ndarray:
     first, n_ramps = model.basis.first_product, model.basis.n_ramps
     return np.lexsort(np.hstack([model.mask[:, :first:n_ramps], model.mask[:, first:]]).T)
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #87d65862
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #c6a895de
 @kernel
 def fill_table(packed: PackedModel, weights: np.ndarray, block: int) -> None:
     """Compute one block of items of the table from their weights."""
@@ -172,7 +174,11 @@ def pack_model(model: Model) -> PackedModel:
     basis_map, weights = map_basis(model.basis), to_lanes(model.weights)
     functions = any_in_blocks(model.mask | (model.weights != 0))
     table, priors = zeros(len(weights), basis_map.n_rows), pack_priors(model.copula.priors())
-    packed = PackedModel(basis_map, table, priors, _lists(basis_map, functions))
+    (own, testlet, _), mixes = model.effects, model.effects.mixes.astype(np.float32)
+    links = np.column_stack([own, np.where(testlet < 0, own, len(model.copula.mean) + testlet)])
+    packed = PackedModel(
+        basis_map, table, priors, _lists(basis_map, functions), links.astype(np.int64), mixes
+    )
     for block in range(len(table)):
         fill_table(packed, weights, block)
     return packed
@@ -183,7 +189,7 @@ def reads_per_point(packed: PackedModel) -> int:
     sizes = packed.lists[:, :, 0].sum(axis=0)
     return max(int(2 * sizes[ATTRIBUTES] + sizes[FURTHER_SLOTS]), 1)
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #aec3e4e9
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #928ca34f
 class Points(NamedTuple):
     """Sixteen values of `z`, and what the kernel works out about them."""
 
@@ -191,6 +197,7 @@ class Points(NamedTuple):
     u: np.ndarray
     density: np.ndarray  # du/dz
     scale: np.ndarray  # dt/du
+    slopes: np.ndarray  # of log f(y | u), in what the items read
     gradient: np.ndarray
     rows: np.ndarray  # for each slot: its row, and the factor on that row
     values: np.ndarray
@@ -207,24 +214,22 @@ def make_points(packed: PackedModel) -> Points:
     n_slots = k * (basis_map.degree + 1) + n_terms
     rows = zeros(n_slots, dtype=np.int32)
     rows[n_slots - n_terms :] = np.arange(basis_map.n_rows - n_terms, basis_map.n_rows)[:, None]
-    (z, u, density, scale, gradient), parts = zeros(5, k), zeros(2, LANES)
+    size, parts = packed.links.max() + 1, zeros(2, LANES)
     parts[0] = 1
     return Points(
-        z,
-        u,
-        density,
-        scale,
-        gradient,
+        zeros(size),
+        *zeros(4, k),
+        zeros(size),
         rows,
         zeros(n_slots),
         zeros(n_slots, LANES),
         zeros(LANES),
         zeros(len(packed.table), LANES),
         parts,
-        zeros(3, k),
+        zeros(3, size),
     )
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #2e7e909e
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #d31f3bb7
 @inline
 def _factor(basis_map: BasisMap, points: Points, f: int) -> Vector:
     u = load(points.u, basis_map.factor_attributes[f])
@@ -232,11 +237,13 @@ def _factor(basis_map: BasisMap, points: Points, f: int) -> Vector:
 
 
 @inline
-def locate(basis_map: BasisMap, points: Points, first: int, stop: int) -> None:
+def locate(packed: PackedModel, points: Points, first: int, stop: int) -> None:
     """Bring the slots up to date after a change in the attributes from `first` to `stop`."""
+    basis_map, links, mixes = packed.basis_map, packed.links, packed.mixes
     n_attributes, width = basis_map.n_attributes, basis_map.degree + 1
     for k in range(first, stop):
-        u, density = normal_cdf_and_density(load(points.z, k))
+        z = mixes[k, 0] * load(points.z, links[k, 0]) + mixes[k, 1] * load(points.z, links[k, 1])
+        u, density = normal_cdf_and_density(z)
         segment, edge, scale = vector(0.0), vector(0.0), vector(basis_map.scales[0])
         for s in range(1, len(basis_map.edges)):
             beyond = basis_map.edges[s] < u
@@ -256,7 +263,7 @@ def locate(basis_map: BasisMap, points: Points, first: int, stop: int) -> None:
             value *= _factor(basis_map, points, f)
         store(value, points.values, n_attributes * width + term)
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #f334af9a
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #1ebfaf71
 @inline
 def _line(table: np.ndarray, rows: np.ndarray, taus: np.ndarray, lane: int) -> Vector:
     return load(table, rows[lane]) + taus[lane] * load(table, rows[lane] + 1)
@@ -265,7 +272,7 @@ def _line(table: np.ndarray, rows: np.ndarray, taus: np.ndarray, lane: int) -> V
 @inline
 def find_chances(packed: PackedModel, points: Points, block: int) -> None:
     """Fill `points.chances` for one block of items."""
-    table, chances, linear = packed.table[block], points.chances, np.uint32(len(points.z))
+    table, chances, linear = packed.table[block], points.chances, np.uint32(len(points.u))
     for lane in range(0, LANES, 4):  # four sums stay in the processor's registers
         a = b = c = d = vector(0.0)
         for k in listed(packed.lists, block, ATTRIBUTES):
@@ -321,7 +328,7 @@ def respond(
                 store(sign / p, points.residuals, block, lane)
         if slopes:
             for k in listed(packed.lists, block, ATTRIBUTES):
-                _add_pulls(packed.table, points, block, np.uint32(len(points.z)) + k)
+                _add_pulls(packed.table, points, block, np.uint32(len(points.u)) + k)
             for slot in listed(packed.lists, block, FURTHER_SLOTS):
                 _add_pulls(packed.table, points, block, slot)
         left -= 1
@@ -329,7 +336,7 @@ def respond(
             value += _log_product(points.parts)
     return value
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #6e1fade5
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #533fc99f
 @kernel
 def _take_pull(pulls: np.ndarray, slot: int) -> Vector:
     """Add up a slot's terms for each point, and clear them."""
@@ -347,7 +354,7 @@ def _gradient_in_u(basis_map: BasisMap, points: Points) -> None:
         for p in range(basis_map.degree):
             slot = p * n_attributes + k
             slope += (p + 1) * load(points.values, slot) * _take_pull(points.pulls, slot + n_attributes)
-        store(slope * load(points.scale, k), points.gradient, k)
+        store(slope * load(points.scale, k), points.slopes, k)
     for term in range(len(basis_map.term_starts) - 1):
         start, stop = basis_map.term_starts[term], basis_map.term_starts[term + 1]
         pull = _take_pull(points.pulls, n_attributes * (basis_map.degree + 1) + term)
@@ -357,22 +364,36 @@ def _gradient_in_u(basis_map: BasisMap, points: Points) -> None:
             for other in range(start, stop):
                 if other != f:
                     slope *= _factor(basis_map, points, other)
-            store(load(points.gradient, k) + slope * pull, points.gradient, k)
+            store(load(points.slopes, k) + slope * pull, points.slopes, k)
+
+
+@inline
+def log_prior(packed: PackedModel, person: int, stride: int, points: Points, slopes: bool) -> Vector:
+    """log f(z), less its constant; with `slopes`, its gradient too."""
+    value = vector(0.0)
+    place_priors(packed.priors, person, stride, points.z, points.prior)
+    for k in range(len(points.z)):
+        pull = prior_pull(points.prior, k)
+        value -= 0.5 * pull * centred(points.prior, points.z, k)
+        if slopes:
+            store(0.0 - pull, points.gradient, k)
+    return value
 
 
 @kernel
 def log_joint(packed: PackedModel, panel: Panel, unit: int, points: Points, slopes: bool) -> Vector:
     """log f(y, z) at `points.z`, less the copula's constant; with `slopes`, its gradient too."""
-    locate(packed.basis_map, points, 0, len(points.z))
+    locate(packed, points, 0, len(points.u))
     value = respond(packed, panel, unit, points, listed(panel.blocks, unit), slopes)
+    value += log_prior(packed, unit * panel.signs.shape[2], panel.stride, points, slopes)
     if slopes:
         _gradient_in_u(packed.basis_map, points)
-    place_priors(packed.priors, unit * panel.signs.shape[2], panel.stride, points.z, points.prior)
-    for k in range(len(points.z)):
-        pull = prior_pull(points.prior, k)
-        value -= 0.5 * pull * centred(points.prior, points.z, k)
-        if slopes:
-            store(load(points.gradient, k) * load(points.density, k) - pull, points.gradient, k)
+        for k in range(len(points.u)):
+            slope = load(points.slopes, k) * load(points.density, k)
+            store(slope, points.slopes, k)
+            for side in range(2):
+                row = packed.links[k, side]
+                store(load(points.gradient, row) + packed.mixes[k, side] * slope, points.gradient, row)
     return value
 
 
@@ -380,13 +401,13 @@ def copula_constant(copula: Copula) -> float:
     """What `log_joint` leaves out."""
     return float(copula.log_density(copula.mean[None])[0])
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #3b2a5e11
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #7cb4c391
 @inline
 def add_to_rows(packed: PackedModel, points: Points, block: int, sums: np.ndarray) -> None:
     """Add the points' residuals in a block of items to `sums`, which has the shape of the table."""
     for k in listed(packed.lists, block, ATTRIBUTES):
         for lane in range(LANES):
-            row, tau = points.rows[k, lane], points.values[np.uint32(len(points.z)) + k, lane]
+            row, tau = points.rows[k, lane], points.values[np.uint32(len(points.u)) + k, lane]
             residual = load(points.residuals, block, lane)
             store(load(sums, block, row) + residual, sums, block, row)
             store(load(sums, block, row + 1) + tau * residual, sums, block, row + 1)

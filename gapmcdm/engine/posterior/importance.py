@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['lattice', 'by_importance']
 
-# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #812d1943
+# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #08079220
 from functools import cache
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from .density import PackedModel, Panel, Points, log_joint, make_points
 from .mala import LOGISTIC_SCALE
 from .person_priors import prior_row
+from .testlet_likelihood import PackedTestlets, log_joint_with_testlets
 from gapmcdm.engine.posterior.weighted_draws import (
     Draws,
     Results,
@@ -51,7 +52,7 @@ def lattice(size: int, dimension: int) -> np.ndarray:
         running *= factors[chosen[-1]]
     return to_lanes(candidates[chosen].T)
 
-# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #a45e767b
+# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #f58f6438
 @kernel
 def _draw(
     packed: PackedModel,
@@ -62,6 +63,7 @@ def _draw(
     cube: np.ndarray,
     key: int,
     offset: int,
+    testlets: PackedTestlets | None,
 ) -> None:
     """Fill the packs from `offset` on with one randomly shifted lattice."""
     n_attributes, log_volume = len(sample.centre), 0.0
@@ -81,7 +83,11 @@ def _draw(
                 z += sample.shape[k, m] * load(sample.scratch, m)
             store(z, points.z, k)
             store(z, sample.z, offset + pack, k)
-        store(log_weight + log_joint(packed, panel, person, points, False), sample.log_weights, offset + pack)
+        if testlets is None:
+            log_weight += log_joint(packed, panel, person, points, False)
+        else:
+            log_weight += log_joint_with_testlets(packed, testlets, panel, person, points)
+        store(log_weight, sample.log_weights, offset + pack)
         for k in range(n_attributes):
             store(load(points.u, k), sample.u, offset + pack, k)
 
@@ -106,7 +112,7 @@ def _weigh(sample: Draws, n_packs: int, power: float) -> tuple[float, float]:
         store(load(sample.weights, pack) * (1 / mass), sample.weights, pack)
     return top + np.log(mass / (n_packs * LANES)), mass * mass / (total(squares) * n_packs * LANES)
 
-# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #a7b0888f
+# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #79545c4d
 @kernel
 def _refit(sample: Draws, n_packs: int, widening: float) -> float:
     """Give the proposal the moments of the tempered draws, and return the power that they needed."""
@@ -132,6 +138,7 @@ def _adapt(
     sample: Draws,
     cube: np.ndarray,
     key: int,
+    testlets: PackedTestlets | None,
 ) -> None:
     priors = packed.priors
     row = prior_row(priors, person)
@@ -141,13 +148,13 @@ def _adapt(
             sample.shape[k, m] = priors.cholesky[priors.group[row], k, m]
     settled = 0
     for stage in range(40):
-        _draw(packed, panel, person, points, sample, cube, mix(key, stage), 0)
+        _draw(packed, panel, person, points, sample, cube, mix(key, stage), 0, testlets)
         power = _refit(sample, len(cube), 1.1)
         settled += 2 if power == 1.0 else power > 0.4
         if settled >= 4:
             return
 
-# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #5176450a
+# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #65dfdc8c
 _SHIFTS, _MOST_SHIFTS = 4, 32
 
 
@@ -161,10 +168,11 @@ def _integrate(
     cube: np.ndarray,
     seed: int,
     out: Results,
+    testlets: PackedTestlets | None,
 ) -> None:
     for person in range(len(out.likelihood)):
         key = answers_key(panel, person, seed)
-        _adapt(packed, panel, person, points, sample, pilot, key)
+        _adapt(packed, panel, person, points, sample, pilot, key, testlets)
 
         shifts = _SHIFTS
         while True:
@@ -178,6 +186,7 @@ def _integrate(
                     cube,
                     mix(key, 100 * shifts + shift),
                     shift * len(cube),
+                    testlets,
                 )
             n_packs, spread = shifts * len(cube), 0.0
             out.likelihood[person, 0] = _weigh(sample, n_packs, 1.0)[0]
@@ -196,12 +205,19 @@ def _integrate(
         summarise(packed, points, sample, n_packs, person, out)
 
 
-def by_importance(packed: PackedModel, panel: Panel, n_draws: int, seed: int, out: Results) -> None:
+def by_importance(
+    packed: PackedModel,
+    panel: Panel,
+    n_draws: int,
+    seed: int,
+    out: Results,
+    testlets: PackedTestlets | None = None,
+) -> None:
     """Fill `out` for the people of `panel`."""
-    k = packed.basis_map.n_attributes
-    pilot, cube = (
-        lattice(2 ** int(np.ceil(np.log2(max(64, 24 * k, 2 * k * k)))), k),
-        lattice(n_draws // _SHIFTS, k),
-    )
+    k = int(packed.links.max()) + 1
+    n_pilot = 2 ** int(np.ceil(np.log2(max(64, 24 * k, 2 * k * k))))
+    if testlets is not None and k <= 3:  # a draw costs sixteen, and small lattices serve so few attributes
+        n_pilot, n_draws = n_pilot // 2, n_draws if len(out.u) else max(n_draws // 4, _SHIFTS * LANES)
+    pilot, cube = lattice(n_pilot, k), lattice(n_draws // _SHIFTS, k)
     sample = make_draws(max(len(pilot), _MOST_SHIFTS * len(cube)), k)
-    _integrate(packed, panel, make_points(packed), sample, pilot, cube, seed, out)
+    _integrate(packed, panel, make_points(packed), sample, pilot, cube, seed, out, testlets)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['N_DRAWS', 'FEW_ATTRIBUTES', 'Inference', 'distinct_rows', 'infer', 'predict', 'posterior_draws']
 
-# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #810e7577
+# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #20586179
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -25,6 +25,7 @@ from .importance import by_importance, lattice  # noqa: F401
 from .mala import log_likelihood_numpy  # noqa: F401
 from .normal_proposal import graph_of
 from .person_priors import pack_priors
+from .testlet_likelihood import LONGEST_TESTLET, pack_testlets
 from .weighted_draws import Results
 from ..runtime.progress import progress_bar
 from ..runtime.threads import map_threads
@@ -32,19 +33,29 @@ from ..runtime.vectors import LANES, to_lanes, zeros
 from ...model.copula import prior_summary
 from ...model.items import Model
 from ...model.population import PersonPriors
+from ...model.testlets import at_nodes, n_testlets, padded
 
-# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #624e0f17
+# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #1bb69c18
 N_DRAWS, _FEWEST_DRAWS, FEW_ATTRIBUTES = 1024, 4 * LANES, 12
 
 
 @lru_cache(maxsize=4)
-def _prepared(model: Model, any_order: bool) -> tuple[PackedModel, np.ndarray | slice, Callable[..., None]]:
-    """The model for the kernels, the order of its items there, and its sampler."""
-    if model.basis.n_attributes <= FEW_ATTRIBUTES:
-        return pack_model(model), slice(None), by_importance
-    order = order_by_attributes(model) if any_order else slice(None)
-    packed = pack_model(replace(model, mask=model.mask[order], weights=model.weights[order]))
-    return packed, order, partial(by_bridge, graph=graph_of(replace(model, mask=model.mask[order])))
+def _prepared(
+    model: Model, any_order: bool, with_effects: bool
+) -> tuple[PackedModel, np.ndarray | slice, Callable[..., None]]:
+    """The model for the kernels, the order of its items there, and its sampler.
+
+    The effects of testlets are sampled if they are wanted, or cannot be integrated out.
+    """
+    if (count := n_testlets(model)) and not with_effects and len(model.copula.mean) <= FEW_ATTRIBUTES:
+        testlets = pack_testlets(model)
+        if testlets.steps[:, 0].max() <= LONGEST_TESTLET:
+            return pack_model(at_nodes(model)), slice(None), partial(by_importance, testlets=testlets)
+    few = len(model.copula.mean) + count <= FEW_ATTRIBUTES
+    order = order_by_attributes(model) if any_order and not few else slice(None)
+    model = replace(model, mask=model.mask[order], weights=model.weights[order])
+    packed = pack_model(model)._replace(priors=pack_priors(padded(model.copula.priors(), count)))
+    return packed, order, by_importance if few else partial(by_bridge, graph=graph_of(model, packed.links))
 
 
 def _batches(
@@ -58,11 +69,13 @@ def _batches(
     follows: np.ndarray | None = None,
     keep_draws: bool = False,
     priors: PersonPriors | None = None,
+    with_effects: bool = False,
 ) -> Iterator[tuple[slice, Results]]:
     if n_draws < _FEWEST_DRAWS or n_draws & (n_draws - 1):
         raise ValueError(f"n_draws must be a power of two, at least {_FEWEST_DRAWS}; got {n_draws}.")
-    k = model.basis.n_attributes
-    packed, order, sampler = _prepared(model, any_order=follows is None)
+    packed, order, sampler = _prepared(model, follows is None, with_effects or follows is not None)
+    k = int(packed.links.max()) + 1
+    n_effects = k - len(model.copula.mean)
     steps = zeros(0) if follows is None else to_lanes(follows[:, None])[:, 0]
 
     def work(rows: slice) -> tuple[slice, Results]:
@@ -77,8 +90,13 @@ def _batches(
             float(level),
             steps,
         )
-        own = packed if priors is None else packed._replace(priors=pack_priors(priors.rows(rows)))
+        own = (
+            packed
+            if priors is None
+            else packed._replace(priors=pack_priors(padded(priors.rows(rows), n_effects)))
+        )
         sampler(own, make_panel(codes[rows][:, order], in_packs=False), n_draws, int(seed), out)
+        out.likelihood[:, 0] -= n_effects / 2 * np.log(2 * np.pi)
         return rows, out
 
     size = int(np.clip(20_000 // (reads_per_point(packed) + k * k // 4), 8, 256))
@@ -89,7 +107,7 @@ def _batches(
             bar.update(len(out.likelihood))
             yield rows, out
 
-# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #6f02771b
+# %% ../../../nbs/library/engine/posterior/40_likelihood.ipynb #103df2c0
 class Inference(NamedTuple):
     """Each person's log-likelihood with its Monte Carlo error, and their posterior of mastery (people, K)."""
 
@@ -128,9 +146,9 @@ def infer(
         )
         parts = {name: part[found[1]] for name, part in once._asdict().items() if part is not None}
         return Inference(**parts)
-    likelihood, summary = np.empty((len(codes), 2)), np.empty((len(codes), 4, model.basis.n_attributes))
+    likelihood, summary = np.empty((len(codes), 2)), np.empty((len(codes), 4, k := len(model.copula.mean)))
     for rows, out in _batches(model, codes, n_draws, seed, n_threads, progress, level or 0.0, priors=priors):
-        likelihood[rows], summary[rows] = out.likelihood, out.summary
+        likelihood[rows], summary[rows] = out.likelihood, out.summary[..., :k]
     likelihood[:, 0] += (priors or model.copula.priors()).log_constants()
     silent = codes.max(axis=1) < 0
     likelihood[silent] = 0.0
@@ -167,14 +185,19 @@ def posterior_draws(
     seed: int = 0,
     n_threads: int = 1,
     priors: PersonPriors | None = None,
+    with_effects: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weighted draws of each person's mastery: `u` (people, draws, K), and weights that sum to one.
 
     The four quarters of a person's draws are independent. People with equal answers share their draws.
+    `with_effects` adds a column for each testlet.
     """
-    u = np.empty((len(codes), n_draws, model.basis.n_attributes), dtype=np.float32)
+    k = len(model.copula.mean) + with_effects * n_testlets(model)
+    u = np.empty((len(codes), n_draws, k), dtype=np.float32)
     weights = np.empty(u.shape[:2], dtype=np.float32)
-    for rows, out in _batches(model, codes, n_draws, seed, n_threads, keep_draws=True, priors=priors):
-        u[rows] = out.u.reshape(len(out.u), -1, n_draws).transpose(0, 2, 1)
+    for rows, out in _batches(
+        model, codes, n_draws, seed, n_threads, keep_draws=True, priors=priors, with_effects=with_effects
+    ):
+        u[rows] = out.u.reshape(len(out.u), -1, n_draws)[:, :k].transpose(0, 2, 1)
         weights[rows] = out.weights.reshape(-1, n_draws)
     return u, weights

@@ -33,20 +33,22 @@ from gapmcdm.engine.runtime.vectors import (
 )
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/posterior/37_normal_proposal.ipynb #83fad4db
+# %% ../../../nbs/library/engine/posterior/37_normal_proposal.ipynb #fce5cb53
 class Graph(NamedTuple):
-    """Two lists for each attribute: those that share an item with it, and the blocks of its items."""
+    """For each row of z: lists of those that share an item with it, and of the blocks of its items."""
 
     neighbours: np.ndarray
     blocks: np.ndarray
+    spans: np.ndarray  # the range of the attributes of the basis that it enters
 
 
-def graph_of(model: Model) -> Graph:
-    basis = model.basis
-    q = model.mask[:, : basis.first_product : basis.n_ramps].copy()
+def graph_of(model: Model, links: np.ndarray) -> Graph:
+    basis, enters = model.basis, (links[..., None] == np.arange(links.max() + 1)).any(axis=1)
+    q = model.mask[:, : basis.first_product : basis.n_ramps].astype(np.float32)
     for b, product in enumerate(basis.products, basis.first_product):
-        q[np.ix_(model.mask[:, b], [k for k, _, _ in product.factors])] = True
-    return Graph(as_lists(q.T.astype(np.float32) @ q > 0), as_lists(any_in_blocks(q).T))
+        q[np.ix_(model.mask[:, b], [k for k, _, _ in product.factors])] = 1
+    q, spans = q @ enters, np.column_stack([enters.argmax(axis=0), len(enters) - enters[::-1].argmax(axis=0)])
+    return Graph(as_lists(q.T @ q > 0), as_lists(any_in_blocks(q > 0).T), spans)
 
 
 class Proposal(NamedTuple):

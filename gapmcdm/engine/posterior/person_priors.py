@@ -28,7 +28,7 @@ def pack_priors(priors: PersonPriors) -> PackedPriors:
     means, cholesky = (np.array(part, dtype=float, order="C") for part in (priors.means, priors.cholesky))
     return PackedPriors(means, np.array(priors.group, dtype=np.int64), cholesky, precision)
 
-# %% ../../../nbs/library/engine/posterior/10_person_priors.ipynb #30749653
+# %% ../../../nbs/library/engine/posterior/10_person_priors.ipynb #d98c9cac
 _MEAN, _CENTRED, _PULL = range(3)
 
 
@@ -44,16 +44,19 @@ def prior_row(priors: PackedPriors, person: int) -> int:
 def place_priors(priors: PackedPriors, person: int, stride: int, z: np.ndarray, placed: np.ndarray) -> None:
     """Fill `placed`, (3, K, LANES), where lane `i` has the prior of `person + i * stride`."""
     n_lanes, last = LANES if stride and len(priors.group) > 1 else 1, -1
-    for k in range(len(z)):
+    n_attributes = priors.means.shape[1]
+    for k in range(n_attributes, len(z)):  # testlets, whose mean stays at zero
+        store(load(z, k), placed, _PULL, k)
+    for k in range(n_attributes):
         store(priors.means[prior_row(priors, person), k], placed, _MEAN, k)
         for lane in range(1, n_lanes):
             placed[_MEAN, k, lane] = priors.means[prior_row(priors, person + lane), k]
-    for k in range(len(z)):
+    for k in range(n_attributes):
         store(centred(placed, z, k), placed, _CENTRED, k)
     for lane in range(n_lanes):
         group = priors.group[prior_row(priors, person + lane)]
-        for k in range(len(z) if group != last else 0):
-            pull = combine(priors.precision[group, k], placed[_CENTRED], 0, len(z))
+        for k in range(n_attributes if group != last else 0):
+            pull = combine(priors.precision[group, k], placed[_CENTRED], 0, n_attributes)
             store(where(lane_numbers() < lane, load(placed, _PULL, k), pull), placed, _PULL, k)
         last = group
 

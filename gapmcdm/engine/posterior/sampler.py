@@ -32,13 +32,14 @@ from gapmcdm.engine.runtime.vectors import (
     zeros,
 )
 
-# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #347ee1c2
+# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #e87eb1cb
 class Chains(NamedTuple):
     """The state of everyone's chain, in packs of `LANES` people."""
 
     z: np.ndarray  # (packs, K, LANES)
     spread: np.ndarray  # (packs, LANES): the square root of 2h
     shape: np.ndarray  # (K, K)
+    scales: np.ndarray  # its continuation along the diagonal, for the effects of testlets
 
 
 class Workspace(NamedTuple):
@@ -52,22 +53,26 @@ class Workspace(NamedTuple):
     variables: np.ndarray  # those whose moments the population collects
 
 
-def make_chains(z: np.ndarray, h: float = 0.2) -> Chains:
+def make_chains(z: np.ndarray, h: float = 0.2, n_testlets: int = 0) -> Chains:
     packs = to_lanes(z)
     spread = zeros(len(packs))
     spread[:] = np.sqrt(2 * h)
-    return Chains(packs, spread, np.eye(z.shape[1]))
+    return Chains(packs, spread, np.eye(z.shape[1] - n_testlets), np.ones(n_testlets))
 
 
 def make_workspace(packed: PackedModel) -> Workspace:
     k = packed.basis_map.n_attributes
     return Workspace(make_points(packed), make_points(packed), zeros(k), zeros(1), zeros(1), zeros(2 * k + 3))
 
-# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #91c33800
+# %% ../../../nbs/library/engine/posterior/30_sampler.ipynb #24da8fac
 @inline
-def _drift(shape: np.ndarray, points: Points, spread: Vector, k: int) -> Vector:
+def _drift(chains: Chains, points: Points, spread: Vector, k: int) -> Vector:
     """The uphill part of a step along axis `k`, in units of the noise."""
-    slope = combine(shape[:, k], points.gradient, k, len(shape))
+    size = len(chains.shape)
+    if k < size:
+        slope = combine(chains.shape[:, k], points.gradient, k, size)
+    else:
+        slope = chains.scales[k - size] * load(points.gradient, k)
     return clip(0.5 * spread * slope, -3.0, 3.0)
 
 
@@ -78,25 +83,29 @@ def mala(
     """Move one pack of people by one step. `work.current` then has their `z` and its gradient."""
     current, proposal, shape = work.current, work.proposal, chains.shape
     key, spread = mix(mix(seed, iteration), pack), load(chains.spread, pack)
-    for k in range(len(shape)):
+    for k in range(len(current.z)):
         store(load(chains.z, pack, k), current.z, k)
     value, log_ratio = log_joint(packed, panel, pack, current, True), vector(0.0)
-    for k in range(len(shape)):
+    for k in range(len(current.z)):
         noise = normal(mix(key, k))
         log_ratio += 0.5 * noise * noise
-        store(_drift(shape, current, spread, k) + noise, work.step, k)
-        store(load(current.z, k) + spread * combine(shape[k], work.step, 0, k + 1), proposal.z, k)
+        store(_drift(chains, current, spread, k) + noise, work.step, k)
+        if k < len(shape):
+            step = combine(shape[k], work.step, 0, k + 1)
+        else:
+            step = chains.scales[k - len(shape)] * load(work.step, k)
+        store(load(current.z, k) + spread * step, proposal.z, k)
     new_value = log_joint(packed, panel, pack, proposal, True)
     log_ratio += new_value - value
-    for k in range(len(shape)):
-        back = load(work.step, k) + _drift(shape, proposal, spread, k)
+    for k in range(len(current.z)):
+        back = load(work.step, k) + _drift(chains, proposal, spread, k)
         log_ratio -= 0.5 * back * back
 
     acceptance = exp(minimum(log_ratio, 0.0))
     moved = uniform(key) < acceptance
     store(moved, work.moved, 0)
     store(where(moved, new_value, value), work.value, 0)
-    for k in range(len(shape)):
+    for k in range(len(current.z)):
         store(where(moved, load(proposal.z, k), load(current.z, k)), current.z, k)
         store(where(moved, load(proposal.gradient, k), load(current.gradient, k)), current.gradient, k)
         store(load(current.z, k), chains.z, pack, k)

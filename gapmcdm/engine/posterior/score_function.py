@@ -24,13 +24,13 @@ from gapmcdm.engine.posterior.density import (
 from ..runtime.vectors import LANES, inline, kernel, listed, load, store, zeros
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #c74a116c
+# %% ../../../nbs/library/engine/posterior/70_score_function.ipynb #2ffaa002
 @inline
 def _add_draws(
     packed: PackedModel, panel: Panel, person: int, points: Points, weights: np.ndarray, sums: np.ndarray
 ) -> None:
     """Add the residuals at sixteen draws to the rows of the table that each draw reads."""
-    locate(packed.basis_map, points, 0, len(points.z))
+    locate(packed, points, 0, len(points.u))
     for block in listed(panel.blocks, person):
         find_chances(packed, points, np.int64(block))
         sign = load(panel.signs, person, block, 0)

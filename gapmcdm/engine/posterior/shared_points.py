@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ROUNDS', 'WIDENING', 'ENOUGH', 'MANY_PEOPLE', 'at_shared_points', 'posterior_means', 'sample_likelihood']
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #80826983
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #2a0db015
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..runtime.threads import map_threads
 from ..runtime.vectors import LANES, exp, inline, kernel, load, maximum, store, zeros
 from ...model.items import PROBABILITY_FLOOR, Model
 from ...model.population import PersonPriors
+from ...model.testlets import n_testlets
 
 # %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #15019bf0
 ROUNDS, WIDENING, _TILE = (0, 4096, 8192, 16_384, 32_768), 1.1, 4 * LANES
@@ -51,7 +52,7 @@ def _quadratic(priors: PersonPriors) -> np.ndarray:
     constant = present.log_constants() - (linear * priors.means).sum(axis=1) / 2
     return np.c_[linear, precision[:, a, b] * ((a == b) / 2 - 1), constant]
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #1d7232c1
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #63a9e93b
 @inline
 def _add_tile(
     logs: np.ndarray,
@@ -120,7 +121,7 @@ def _add_points(
                     first and tile == 0,
                 )
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #01914eba
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #96b83df1
 ENOUGH, _MOST_ATTRIBUTES, _MOST_STEPS = 150.0, 8, 256
 
 
@@ -133,9 +134,9 @@ def at_shared_points(
     priors: PersonPriors | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A mask of the people whom the shared points serve, with their log-likelihoods and posterior means."""
-    n, k = len(codes), model.basis.n_attributes
+    n, k = len(codes), len(model.copula.mean)
     served, likelihood, means = np.zeros(n, dtype=bool), np.zeros(n), np.zeros((n, k))
-    if k > _MOST_ATTRIBUTES or codes.shape[1] > _MOST_STEPS:
+    if n_testlets(model) or k > _MOST_ATTRIBUTES or codes.shape[1] > _MOST_STEPS:
         return served, likelihood, means
 
     def work(batch: slice) -> int:
@@ -178,7 +179,7 @@ def posterior_means(
         means[~served], errors[~served] = rest.mean, rest.error
     return means, errors
 
-# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #99af1b8d
+# %% ../../../nbs/library/engine/posterior/50_shared_points.ipynb #bc1e5b1c
 MANY_PEOPLE, _CHECKED = 50_000, 10_000
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Draws', 'make_draws', 'answers_key', 'moment', 'comoment', 'Results', 'summarise']
 
-# %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #11cc3c6c
+# %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #ae5ea460
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from gapmcdm.engine.runtime.vectors import (
     listed,
     load,
     mix,
+    normal_cdf_and_density,
     store,
     total,
     totals,
@@ -83,7 +84,7 @@ def _quantile(sample: Draws, n_packs: int, k: int, level: float) -> float:
         middle, reach = middle + (reach if total(below) < level else -reach), reach / 2
     return middle
 
-# %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #04dd56b1
+# %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #571be946
 @kernel
 def _predict(
     packed: PackedModel, points: Points, sample: Draws, n_packs: int, follows: np.ndarray, out: np.ndarray
@@ -94,7 +95,7 @@ def _predict(
     for pack in range(n_packs):
         for k in range(len(sample.centre)):
             store(load(sample.z, pack, k), points.z, k)
-        locate(packed.basis_map, points, 0, len(points.z))
+        locate(packed, points, 0, len(points.u))
         weight = tried = passed = load(sample.weights, pack)
         for block in range(len(packed.table)):
             find_chances(packed, points, block)
@@ -109,7 +110,7 @@ def _predict(
     for block in range(len(packed.table)):
         store(totals(points.residuals, block), out, block)
 
-# %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #6e50c888
+# %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #381b094b
 class Results(NamedTuple):
     """What the kernel writes for each person. It skips the arrays that are empty."""
 
@@ -139,4 +140,4 @@ def summarise(
     for pack in range(n_packs if len(out.u) else 0):
         store(load(sample.weights, pack), out.weights, person, pack)
         for k in range(len(sample.centre)):
-            store(load(sample.u, pack, k), out.u, person, k, pack)
+            store(normal_cdf_and_density(load(sample.z, pack, k))[0], out.u, person, k, pack)

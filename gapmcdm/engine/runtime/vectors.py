@@ -166,7 +166,7 @@ def _repeat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
         builder.insert_element(empty, value, ir.IntType(32)(0)), empty, _INTEGERS(None)
     )
 
-# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #e0d210a7
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #5808e5db
 def as_lists(mask: np.ndarray) -> np.ndarray:
     """From (..., n) to (..., 1 + the longest list)."""
     sizes = mask.sum(axis=-1, keepdims=True)
@@ -182,12 +182,16 @@ def listed(_: object, lists: types.Array, *index: types.Integer) -> Intrinsic:
     def build(context: Context, b: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]) -> ir.Value:
         parts = zip(cgutils.unpack_tuple(b, args[1]), index, strict=True)
         place = [*(context.cast(b, value, kind, types.intp) for value, kind in parts), cgutils.intp_t(0)]
-        whole, view = context.make_array(lists)(context, b, args[0]), context.make_array(result)(context, b)
-        first = cgutils.get_item_pointer(context, b, lists, whole, place)
+        first = cgutils.get_item_pointer(
+            context, b, lists, context.make_array(lists)(context, b, args[0]), place
+        )
         size, width = b.zext(b.load(first), cgutils.intp_t), cgutils.intp_t(4)
-        data = b.gep(first, [cgutils.intp_t(1)])
-        context.populate_array(view, data=data, shape=[size], strides=[width], itemsize=width, meminfo=None)
-        return view._getvalue()
+        fields = {"data": b.gep(first, [cgutils.intp_t(1)]), "nitems": size, "itemsize": width}
+        fields |= {"shape": cgutils.pack_array(b, [size]), "strides": cgutils.pack_array(b, [width])}
+        view = context.get_constant_null(result)
+        for name, value in fields.items():
+            view = context.data_model_manager[result].set(b, view, value, name)
+        return view
 
     return result(lists, index_type), build
 

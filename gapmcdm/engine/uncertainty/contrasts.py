@@ -23,7 +23,7 @@ from ...model.items import Model
 from ...model.prior import Prior
 from ...model.regression import Regression
 
-# %% ../../../nbs/library/engine/uncertainty/40_contrasts.ipynb #e08a4f13
+# %% ../../../nbs/library/engine/uncertainty/40_contrasts.ipynb #f9f00157
 def _design_matrix(background: Background) -> np.ndarray:
     """The columns of the centre, the terms and the groups."""
     members = background.group[:, None] == np.arange(background.n_groups)
@@ -39,18 +39,24 @@ def population_scores(
     n_draws: int = 128,
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """For each batch of people: their rows, and two estimates of their scores in the order of the table."""
-    upper = np.triu_indices(model.basis.n_attributes, not model.copula.free)
+    upper = np.triu_indices(k := len(model.copula.mean), not model.copula.free)
     for start in range(0, len(problem.codes), 1000):
         rows = slice(start, start + 1000)
         codes, priors = problem.codes[rows], population.priors(background.rows(rows))
         u, weights = posterior_draws(
-            model, codes, n_draws, seed=problem.seed, n_threads=problem.n_threads, priors=priors
+            model,
+            codes,
+            n_draws,
+            seed=problem.seed,
+            n_threads=problem.n_threads,
+            priors=priors,
+            with_effects=items,
         )
         precision = np.linalg.inv(priors.cholesky @ priors.cholesky.mT)[priors.group]
         design, halves = _design_matrix(background.rows(rows)), []
         for half in np.split(np.arange(n_draws), 2):
             z, w = ndtri(u[:, half].astype(float).clip(1e-7, 1 - 1e-7)), weights[:, half]
-            a, w = (z - priors.means[:, None]) @ precision, w / w.sum(axis=1, keepdims=True)
+            a, w = (z[..., :k] - priors.means[:, None]) @ precision, w / w.sum(axis=1, keepdims=True)
             weighted = a * w[..., None]
             of_spread = (weighted.mT @ a - precision)[:, *upper] / (1 + (upper[0] == upper[1]))
             of_means = (design[:, :, None] * weighted.sum(axis=1)[:, None]).reshape(len(z), -1)
@@ -59,7 +65,7 @@ def population_scores(
             )
         yield rows, halves[0], halves[1]
 
-# %% ../../../nbs/library/engine/uncertainty/40_contrasts.ipynb #ac6f821c
+# %% ../../../nbs/library/engine/uncertainty/40_contrasts.ipynb #a201d89a
 def _functionals(background: Background, shares: np.ndarray, linked: bool) -> np.ndarray:
     """Rows for the groups' means, their differences from the first, and the effects."""
     n_terms = background.x.shape[1]
@@ -72,7 +78,7 @@ def contrast_errors(model: Model, population: Regression, problem: Problem, prio
     """The standard errors of the rows of `_functionals`, (rows, K), in the units of z."""
     background = problem.background or Background.plain(len(problem.codes))
     k, linked, shares = (
-        model.basis.n_attributes,
+        len(model.copula.mean),
         prior.anchored is not None,
         problem.counts / problem.counts.sum(),
     )

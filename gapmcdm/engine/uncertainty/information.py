@@ -6,7 +6,7 @@
 __all__ = ['MAX_PARAMETERS', 'n_coordinates', 'check_information_size', 'scores_from_draws', 'score_pairs', 'representative_rows',
            'information_blocks', 'information', 'simplex_room', 'parameter_room', 'Spectrum', 'spectrum']
 
-# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #07b8514e
+# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #dd5cb9c9
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -20,13 +20,13 @@ from ..runtime.threads import map_threads
 from ...model.copula import Copula
 from ...model.items import PROBABILITY_FLOOR, Model
 
-# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #5dddb195
+# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #7f585dde
 MAX_PARAMETERS = 4000
 
 
 def n_coordinates(model: Model) -> int:
     """The length of a score. Each simplex has one coordinate more than it has free parameters."""
-    k = model.basis.n_attributes
+    k = len(model.copula.mean)
     return int(model.mask.sum()) + k * (k - 1) // 2 + 2 * k * model.copula.free
 
 
@@ -37,10 +37,12 @@ def check_information_size(size: int) -> None:
             "Use fewer knots, items or attributes."
         )
 
-# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #841fd444
+# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #4f172757
 def _copula_scores(copula: Copula, u: np.ndarray, weights: np.ndarray) -> np.ndarray:
     scale, precision = np.sqrt(np.diag(copula.covariance)), np.linalg.inv(copula.correlation)
-    x = (ndtri(u.clip(1e-7, 1 - 1e-7)) - copula.mean) / scale  # Single precision reaches no further.
+    x = (
+        ndtri(u[..., : len(scale)].clip(1e-7, 1 - 1e-7)) - copula.mean
+    ) / scale  # Single precision reaches no further.
     a = x @ precision
     weighted = a * weights[..., None]
     first, second = np.triu_indices(len(scale), 1)
@@ -60,7 +62,7 @@ def scores_from_draws(model: Model, codes: np.ndarray, u: np.ndarray, weights: n
     scores = np.hstack([items[:, model.mask], _copula_scores(model.copula, u, weights)])
     return scores * (codes >= 0).any(axis=1, keepdims=True)
 
-# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #e1c4cf36
+# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #ae3db31a
 def _compiled_scores(model: Model, codes: np.ndarray, u: np.ndarray, weights: np.ndarray) -> np.ndarray:
     weights, u = weights / weights.sum(axis=1, keepdims=True), u.astype(float)
     items = item_scores(model, codes, ndtri(u.clip(1e-7, 1 - 1e-7)), weights)
@@ -76,7 +78,9 @@ def score_pairs(
     size = max(1, 2**22 // max(n_draws * model.basis.n_attributes, n_coordinates(model)))
     for start in range(0, len(codes), size):
         batch = slice(start, start + size)
-        u, weights = posterior_draws(model, codes[batch], n_draws, seed=seed, n_threads=n_threads)
+        u, weights = posterior_draws(
+            model, codes[batch], n_draws, seed=seed, n_threads=n_threads, with_effects=True
+        )
         halves = [
             (model, codes[batch], u[:, half], weights[:, half]) for half in np.split(np.arange(n_draws), 2)
         ]
@@ -128,7 +132,7 @@ def information(
     check_information_size(size)
     return information_blocks(model, codes, counts, [slice(0, size)], seed, n_threads)[0]
 
-# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #a395d70e
+# %% ../../../nbs/library/engine/uncertainty/10_information.ipynb #3f3771a9
 def simplex_room(size: int) -> np.ndarray:
     """A factor of the covariance of a symmetric Dirichlet distribution whose parameters sum to two."""
     return helmert(size).T / np.sqrt(3 * size)
@@ -136,7 +140,7 @@ def simplex_room(size: int) -> np.ndarray:
 
 def parameter_room(model: Model) -> np.ndarray:
     """S, with a row for each coordinate of a score and a column for each free parameter."""
-    k = model.basis.n_attributes
+    k = len(model.copula.mean)
     sizes = [np.unique(model.basis.simplex[allowed], return_counts=True)[1] for allowed in model.mask]
     copula = np.append(np.full(k * (k - 1) // 2, 3**-0.5), np.ones(2 * k * model.copula.free))
     return block_diag(*map(simplex_room, np.concatenate(sizes)), np.diag(copula))
