@@ -35,6 +35,7 @@ website:
           - guide/17_saving.ipynb
           - guide/18_command_line.ipynb
           - guide/19_own_model.ipynb
+          - guide/21_testlets.ipynb
           - guide/23_hierarchies.ipynb
       - section: 'Reference'
         contents:
@@ -67,6 +68,7 @@ website:
               - library/data/20_responses.ipynb
               - library/data/30_qmatrix.ipynb
               - library/data/32_hierarchy.ipynb
+              - library/data/33_testlets.ipynb
               - library/data/35_people.ipynb
               - library/data/40_weights.ipynb
               - library/data/45_background.ipynb
@@ -130,6 +132,7 @@ website:
               - library/model/18_population.ipynb
               - library/model/20_copula.ipynb
               - library/model/24_regression.ipynb
+              - library/model/26_testlet_effects.ipynb
               - library/model/28_basis.ipynb
               - library/model/50_families.ipynb
               - library/model/55_distribution.ipynb
@@ -137,6 +140,7 @@ website:
               - library/model/57_options.ipynb
               - library/model/58_measured.ipynb
               - library/model/60_steps.ipynb
+              - library/model/62_testlets.ipynb
               - library/model/65_marginal_likelihood.ipynb
               - library/model/68_curve_prior.ipynb
               - library/model/70_prior.ipynb
@@ -162,6 +166,7 @@ website:
                   - library/engine/posterior/20_density.ipynb
                   - library/engine/posterior/30_sampler.ipynb
                   - library/engine/posterior/34_weighted_draws.ipynb
+                  - library/engine/posterior/35_testlet_likelihood.ipynb
                   - library/engine/posterior/36_importance.ipynb
                   - library/engine/posterior/37_normal_proposal.ipynb
                   - library/engine/posterior/38_bridge.ipynb
@@ -174,6 +179,7 @@ website:
                   - library/engine/fitting/05_problem.ipynb
                   - library/engine/fitting/07_schedule.ipynb
                   - library/engine/fitting/10_copula_gradient.ipynb
+                  - library/engine/fitting/12_testlet_angles.ipynb
                   - library/engine/fitting/15_gradient.ipynb
                   - library/engine/fitting/18_arrangement.ipynb
                   - library/engine/fitting/20_ascent.ipynb

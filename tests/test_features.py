@@ -122,6 +122,14 @@ def measurements(y, z, rng):
     return y.assign(i04=sizes.i04, i12=1 / sizes.i12)
 
 
+PASSAGES = {"first": ["i01", "i02", "i09", "i10"], "second": ["i05", "i06", "i13", "i14"]}
+
+
+def passage_effects(n):
+    members = np.array([ITEMS.isin(items) for items in PASSAGES.values()])
+    return np.random.default_rng(n).normal(0, 0.7, (n, 2)) @ members
+
+
 KINDS = {
     "GaPMCDM": Kind(lambda: gm.GaPMCDM(Q)),
     "ratings": Kind(lambda: gm.GaPMCDM(Q, ordinal=True, knots=5), marks=2),
@@ -134,6 +142,10 @@ KINDS = {
     "continuous": Kind(
         lambda: gm.GaPMCDM(Q, item_types={"i04": "continuous", "i12": "time"}, knots=5),
         typed=measurements,
+    ),
+    "testlets": Kind(
+        lambda: gm.GaPMCDM(Q, testlets=PASSAGES, knots=5),
+        lambda z: expit(2 * (z @ Q.T.to_numpy() + passage_effects(len(z)) - PLACES)),
     ),
     "exploratory": Kind(lambda: gm.GaPMCDM(n_attributes=2, n_starts=2)),
     "linked": Kind(lambda: gm.GaPMCDM(anchor=anchor())),

@@ -96,7 +96,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 Q_OPTIONS = ("sheet", "drop", "transposed", "header", "delimiter", "encoding")
 
-# %% ../../nbs/library/command/30_flags.ipynb #ddd2a7d6
+# %% ../../nbs/library/command/30_flags.ipynb #675f983e
 def add_fitting(parser: argparse.ArgumentParser) -> None:
     "The design and the model's settings."
     design = parser.add_mutually_exclusive_group()
@@ -124,6 +124,7 @@ def add_fitting(parser: argparse.ArgumentParser) -> None:
         help="GaPMCDM (the default), PMCDM or CDM",
     )
     add("--rule", choices=["additive", "dina", "dino", "gdina"], help="the rule of a pm or classical model")
+    add("--testlets", metavar="FILE", help="a file of items and the passage that each belongs to")
     add(
         "--hierarchy",
         metavar="X",

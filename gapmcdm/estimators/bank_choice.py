@@ -19,11 +19,12 @@ from ..engine.fitting.latent_regression import FEW_ON_AN_ATTRIBUTE, FEW_TO_AN_IT
 from .anchors import anchor_of
 from .protocol import is_bank
 
-# %% ../../nbs/library/estimators/48_bank_choice.ipynb #283f91fd
+# %% ../../nbs/library/estimators/48_bank_choice.ipynb #623ea66d
 _USUAL: dict[str, Any] = {
     "n_attributes": None,
     "ordinal": False,
     "key": None,
+    "testlets": None,
     "item_types": None,
     "interactions": False,
     "solver": "auto",

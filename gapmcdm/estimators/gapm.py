@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['GaPMCDM']
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #8ec2af03
+# %% ../../nbs/library/estimators/82_gapm.ipynb #cb2ab4cc
 from copy import copy
 from typing import Any
 
@@ -14,6 +14,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..data.arguments import as_count, as_grid, as_mastery
+from ..data.sample import Sample
+from ..data.testlets import Testlets, screen_testlets
 from .anchors import setting
 from .backend import Backend, Outcome
 from .bank_choice import choose_backend
@@ -36,7 +38,7 @@ from ..model.items import Model, additive_model
 from ..model.sieve import Knots, ramps, resolve_knots
 from ..model.steps import step_importance
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #de07d50a
+# %% ../../nbs/library/estimators/82_gapm.ipynb #0c8d67af
 def curves(self: "GaPMCDM", u: ArrayLike | None = None) -> pd.DataFrame:
     """The curves g at the mastery levels `u`, with a column for each (item, attribute) that Q allows.
 
@@ -45,7 +47,11 @@ def curves(self: "GaPMCDM", u: ArrayLike | None = None) -> pd.DataFrame:
     require_fitted(self)
     grid, steps, basis = as_grid(u), self.steps_, self.bank_ or self.parameters_.basis
     rows, attributes = np.nonzero(self.q_.to_numpy()[steps.item])
-    weights = self.bank_.weights if self.bank_ else self.parameters_.ramp_weights[rows, attributes]
+    weights = (
+        self.bank_.weights
+        if self.bank_
+        else self.parameters_.effects.folded(self.parameters_.ramp_weights)[rows, attributes]
+    )
     labels = {"item": self.items_[steps.item[rows]], "attribute": self.attributes_[attributes]}
     if steps.n_steps.max() > 1:
         labels["category"] = pd.Index([label for kind in steps.types for label in kind.step_labels])[rows]
@@ -109,11 +115,28 @@ def _form_notes(self: "GaPMCDM") -> dict[str, str]:
             notes["Types of item"] += "; scores use only whether an option is right"
     elif steps.n_steps.max() > 1:
         notes["Responses"] = f"ordered, with up to {steps.n_steps.max() + 1} categories"
+    if self.testlets_ is not None:
+        low, high = self.testlet_sds_.min(), self.testlet_sds_.max()
+        notes["Testlets"] = f"{len(self.testlet_sds_)}, with SDs of {low:.2f} to {high:.2f} (mastery has 1)"
     if not self.bank_ and self.parameters_.basis.products:
         notes["Interactions"] = f"{self.interaction_.sum(axis=1).mean():.0%} of an item's weight, on average"
     return notes
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #39ce6cf4
+# %% ../../nbs/library/estimators/82_gapm.ipynb #3559d73d
+def _check(self: "GaPMCDM", sample: Sample) -> list[str]:
+    if self.anchor is not None and (self.testlets_ is not None or self.anchor.testlets_ is not None):
+        raise ValueError(
+            "A model with testlets cannot be linked, or be an anchor. Fit both forms together with group=, "
+            "or leave testlets out."
+        )
+    if self.testlets_ is not None and (self.interactions or self.exploratory_ and len(self.attributes_) > 1):
+        raise ValueError(
+            "With testlets, give q or n_attributes=1, and leave interactions out. To explore, first fit without "
+            "testlets."
+        )
+    return screen_testlets(self.testlets_, self.q_)
+
+
 def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
     if self.basis not in ("linear", "ispline"):
         raise ValueError(f'basis must be "linear" or "ispline"; got {self.basis!r}.')
@@ -129,7 +152,7 @@ def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
     model = additive_model(q, knots, degree)
     return with_interactions(model) if setting(self, "interactions") else model
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #95fd31db
+# %% ../../nbs/library/estimators/82_gapm.ipynb #ed8b65a4
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -161,6 +184,9 @@ class GaPMCDM(PartialMasteryModel):
     item_types : name, or mapping from items to names, optional
         "binary", "ordinal", "count", "continuous", or "time", for which mastery is speed. The distribution of
         the last three is learned. `item_types_` shows what each item was taken for.
+    testlets : mapping or Series, optional
+        Each item's passage, missing for an item that stands alone. The items of a passage share an effect
+        that is not scored. `testlet_sds_` has its size, where an attribute's is 1.
     anchor : fitted model, optional
         A model of the same class whose items are held fixed, so that scores stay on its scale. `q` then needs
         only the new items. Old items that are in neither `q` nor the responses are left out, so list them to
@@ -209,8 +235,10 @@ class GaPMCDM(PartialMasteryModel):
     predict_next, trace = predict_next, trace
     score_scale, _parametric = PERCENTILE_RANK, False
     item_types_: pd.Series
+    testlets_: pd.Series | None
+    testlet_sds_: pd.Series
     curves, category_probabilities, right_or_wrong = curves, category_probabilities, right_or_wrong
-    _blank, _results, _choose_backend = _blank, _results, choose_backend
+    _blank, _check, _results, _choose_backend = _blank, _check, _results, choose_backend
 
     def __init__(
         self,
@@ -225,6 +253,7 @@ class GaPMCDM(PartialMasteryModel):
         ordinal: bool = False,
         key: Key = None,
         item_types: ItemTypes = None,
+        testlets: Testlets = None,
         anchor: "GaPMCDM | None" = None,
         dynamic: bool = False,
         backend: str = "auto",
@@ -241,7 +270,7 @@ class GaPMCDM(PartialMasteryModel):
         self.solver, self.n_starts, self.max_iter, self.step_size = solver, n_starts, max_iter, step_size
         self.anchor, self.random_state, self.n_jobs, self.progress = anchor, random_state, n_jobs, progress
         self.backend, self.key, self.item_types = backend, key, item_types
-        self.dynamic = dynamic
+        self.dynamic, self.testlets = dynamic, testlets
 
     def _estimate(self, prepared: Prepared) -> tuple[Backend, Outcome]:
         if prepared.backend == "table":

@@ -317,17 +317,18 @@ class Steps:
         """The probability of each code, (..., items, most codes); zero where an item has fewer."""
         return np.maximum(self.split(at_least), 0)
 
-# %% ../../nbs/library/model/60_steps.ipynb #8a55eb6c
+# %% ../../nbs/library/model/60_steps.ipynb #b46ad041
 def step_importance(model: Model, steps: Steps) -> np.ndarray:
     """Each step's part in its item; the parts of an item sum to one."""
     if len(steps.item) == len(steps.n_steps):
         return np.ones(len(steps.item))
     normal = ndtri(qmc.Sobol(model.basis.n_attributes, rng=0).random_base2(9))
-    u = ndtr(model.copula.mean + normal @ model.copula.cholesky.T)
+    own, effects = np.split(normal, [len(model.copula.mean)], axis=1)  # the second are those of testlets
+    u = ndtr(model.effects.scores(model.copula.mean + own @ model.copula.cholesky.T, effects))
     spread = (steps.at_least(model.irf(u)).var(axis=0) + 1e-12) * steps.marked
     return spread / steps.by_item(spread)[steps.item]
 
 
 def item_shares(model: Model, steps: Steps) -> np.ndarray:
     """Each attribute's share of each item: (items, K)."""
-    return steps.by_item(model.shares.T * step_importance(model, steps)).T
+    return steps.by_item(model.effects.folded(model.shares).T * step_importance(model, steps)).T

@@ -20,7 +20,7 @@ from ...model.curve_prior import CurvePrior, shape_precision, step_positions
 from ...model.items import Model
 from ...model.prior import Prior, curves_of
 
-# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #7c3b4805
+# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #f198fa9a
 class Window(NamedTuple):
     """Some iterations of the solver: their mean `model`, the mean `gradient` in log w, and draws of `z`."""
 
@@ -225,7 +225,7 @@ def _means(
     change = np.linalg.solve(np.eye(len(side)) + covariance @ (matrix + damping), covariance @ side)
     return line + change.reshape(n, n_ramps)
 
-# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #41e8dff1
+# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #bf2a5d97
 TYPICAL_SPREAD = 0.15
 
 
@@ -254,7 +254,7 @@ def _with_concentrations(prior: Prior, quadratics: list[Quadratic], fits: list[R
 
 
 def _with_spread_and_additivity(prior: Prior, model: Model) -> Prior:
-    pairs = model.copula.correlation[np.triu_indices(model.basis.n_attributes, 1)]
+    pairs = model.copula.correlation[np.triu_indices(len(model.copula.mean), 1)]
     squares, freedom = (pairs.var() * len(pairs), len(pairs) - 1) if len(pairs) else (0.0, 0)
     first = model.basis.first_product
     counts = model.mask[:, first:] @ prior.pseudo_counts[first:]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# %% ../../../nbs/library/engine/fitting/07_schedule.ipynb #a41a0d1c
+# %% ../../../nbs/library/engine/fitting/07_schedule.ipynb #9b82cd7b
 @dataclass(frozen=True)
 class Schedule:
     """The settings of the default solver, each with its reason."""
@@ -22,6 +22,7 @@ class Schedule:
     adaptation_window: int = 32  # in a shorter one, noise is learned as roughness of the curves
     attributes_per_window: int = 10  # chains mix more slowly with more, so the window grows with their root
     adaptation_answers: int = 1000  # to an item, in the subsample that gives the information; for speed
+    adaptation_segment: float = 0.025  # the narrowest that so many cover; a narrower one needs more
     transition: int = 10  # the iterates need a few steps to follow the last change of the prior
 
     # The step size.

@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['warm_up']
 
-# %% ../../../nbs/library/engine/fitting/57_warm_up.ipynb #c5ea4189
+# %% ../../../nbs/library/engine/fitting/57_warm_up.ipynb #4eb4d250
 from dataclasses import replace
 
 import numpy as np
 
 from .empirical_bayes import Window, learn_prior
 from .run import Run
+from ...model.sieve import segment_widths
 
-# %% ../../../nbs/library/engine/fitting/57_warm_up.ipynb #51002eec
+# %% ../../../nbs/library/engine/fitting/57_warm_up.ipynb #430c1671
 def _observe(run: Run, people: np.ndarray) -> Window:
     """Run one window of the adaptation, and keep the last draws of the `people`."""
     length = run.schedule.adaptation_length(run.n_attributes)
@@ -25,6 +26,8 @@ def _observe(run: Run, people: np.ndarray) -> Window:
 def _adapt_prior(run: Run) -> None:
     codes, counts = run.chains.codes, run.chains.counts
     size = int(run.schedule.adaptation_answers / np.mean(codes[:: -(-len(codes) // 2000)] >= 0))
+    # A segment in which the subsample has nobody would have a gradient and no information.
+    size *= max(1, round(run.schedule.adaptation_segment / segment_widths(run.latest.basis.knots).min()))
     people = np.random.default_rng(run.problem.seed).permutation(len(codes))[:size]
     weights = counts[people] * counts.sum() / counts[people].sum()
     run.ascent.watch(people)

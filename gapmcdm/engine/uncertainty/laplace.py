@@ -144,7 +144,7 @@ def laplace_blocks(model: Model, problem: Problem, prior: Prior, free_ends: bool
         curvatures, added = [of_items[j] for j in group] + copula, transfers and [transfers[j] for j in group]
         yield normal_posterior(moments, own, curvatures, added)._replace(places=places[block])
 
-# %% ../../../nbs/library/engine/uncertainty/30_laplace.ipynb #b9823694
+# %% ../../../nbs/library/engine/uncertainty/30_laplace.ipynb #2824d6a5
 def laplace_errors(
     model: Model,
     problem: Problem,
@@ -157,7 +157,7 @@ def laplace_errors(
 
     `fitted_under` is the prior whose mode `model` is, if that is another.
     """
-    rng, size, k = np.random.default_rng(problem.seed), n_coordinates(model), model.basis.n_attributes
+    rng, size, k = np.random.default_rng(problem.seed), n_coordinates(model), len(model.copula.mean)
     entries, nudge = np.nonzero(model.mask), 1e-6
     n_weights, (pull, step, errors), draws = len(entries[0]), np.zeros((3, size)), np.empty((500, size))
     if fitted_under is not None:
