@@ -6,8 +6,8 @@
 __all__ = ['GaPMCDM', 'PMCDM', 'CDM', 'read_responses', 'read_q', 'load', 'write_scores', 'read_log', 'read_roles',
            'read_choices', 'compare', 'select_n_attributes', 'select_knots', 'information_criteria',
            'check_identifiability', 'diagnose', 'overall_fit', 'intervals', 'pool', 'jackknife_weights', 'validate_q',
-           'growth', 'dif', 'distractors', 'fast_answers', 'classify', 'AdaptiveTest', 'short_form', 'write_report',
-           'write_profiles', 'profile_wording', 'datasets', 'plots', 'DataWarning']
+           'growth', 'dif', 'distractors', 'fast_answers', 'classify', 'AdaptiveTest', 'Learner', 'short_form',
+           'write_report', 'write_profiles', 'profile_wording', 'datasets', 'plots', 'DataWarning']
 
 # %% ../nbs/library/60_api.ipynb #585f1e02
 from importlib import import_module
@@ -16,12 +16,13 @@ from typing import TYPE_CHECKING
 
 from .aliases import keep_old_paths
 
-# %% ../nbs/library/60_api.ipynb #2a9fbde6
+# %% ../nbs/library/60_api.ipynb #bc8f932e
 if TYPE_CHECKING:
     from gapmcdm import datasets, plots
     from gapmcdm.assessment.adaptive import AdaptiveTest
     from gapmcdm.assessment.decisions import classify
     from gapmcdm.assessment.growth import growth
+    from gapmcdm.assessment.learner import Learner
     from gapmcdm.assessment.short_forms import short_form
     from gapmcdm.checks.comparison import compare
     from gapmcdm.checks.criteria import information_criteria
@@ -49,9 +50,10 @@ if TYPE_CHECKING:
     from gapmcdm.files.logs import read_log
     from gapmcdm.files.reading import read_q, read_responses
 
-# %% ../nbs/library/60_api.ipynb #3388fc62
+# %% ../nbs/library/60_api.ipynb #d130607e
 _HOMES = {
     "AdaptiveTest": "assessment.adaptive",
+    "Learner": "assessment.learner",
     "classify": "assessment.decisions",
     "short_form": "assessment.short_forms",
     "compare": "checks.comparison",
@@ -85,7 +87,7 @@ _HOMES = {
     "read_responses": "files.reading",
 }
 
-# %% ../nbs/library/60_api.ipynb #52b23bed
+# %% ../nbs/library/60_api.ipynb #61217112
 _all_ = [
     "GaPMCDM",
     "PMCDM",
@@ -114,6 +116,7 @@ _all_ = [
     "fast_answers",
     "classify",
     "AdaptiveTest",
+    "Learner",
     "short_form",
     "write_report",
     "write_profiles",

@@ -14,7 +14,7 @@ from gapmcdm import simulation
 DOCUMENTED = [
     *[gm.GaPMCDM, gm.PMCDM, gm.compare, gm.select_knots, gm.check_identifiability, gm.validate_q],
     *[gm.intervals, gm.information_criteria, gm.growth, gm.dif],
-    *[gm.classify, gm.AdaptiveTest, gm.short_form],
+    *[gm.classify, gm.AdaptiveTest, gm.Learner, gm.short_form],
     *[gm.write_report, gm.write_profiles, gm.profile_wording],
     *(getattr(gm.plots, name) for name in gm.plots.__all__),
     *filter(inspect.isfunction, (getattr(simulation, name) for name in simulation.__all__)),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PerAttribute', 'per_attribute', 'Standard', 'Classification', 'classify']
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #a35917e6
+# %% ../../nbs/library/assessment/20_decisions.ipynb #05dea0cb
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -14,8 +14,10 @@ from typing import NamedTuple, Self, TypeAlias, Unpack, cast
 import numpy as np
 import pandas as pd
 
+from .log_decisions import above_cuts, second_sitting
 from ..data.arguments import as_seed
 from ..data.background import Background
+from ..data.log import Log
 from ..data.names import list_names, name_key
 from ..data.notes import warn
 from ..data.sample import DESIGN, AboutPeople, Sample, about_people, unused
@@ -25,7 +27,7 @@ from ..estimators.protocol import FittedModel, Seed, TableLike, require_fitted
 from ..estimators.samples import background_of, sample_for
 from ..estimators.summary import Summary
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #acc856b9
+# %% ../../nbs/library/assessment/20_decisions.ipynb #1298d88b
 PerAttribute: TypeAlias = float | Sequence[float] | Mapping[Hashable, float] | pd.Series | np.ndarray
 
 
@@ -74,6 +76,8 @@ class Standard(NamedTuple):
         self, model: FittedModel, codes: np.ndarray, background: Background | None = None, n_sets: int = 4
     ) -> np.ndarray:
         """Each person's posterior probability of meeting each cut: (n, K)."""
+        if isinstance(codes, Log) and self.scale == "mastery":
+            return above_cuts(model, codes, background, self.cut)
         blocks = posterior_blocks(model, codes, background, n_sets)
         return np.vstack([(weights[:, None] @ self.met(model, u))[:, 0] for _, u, weights in blocks]).clip(
             0, 1
@@ -81,11 +85,11 @@ class Standard(NamedTuple):
 
     def decide(self, probability: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """The decisions in words. Somebody with no answers is always undecided."""
-        answered = codes.max(axis=1, keepdims=True) >= 0
+        answered = (np.diff(codes.starts) > 0 if isinstance(codes, Log) else codes.max(axis=1) >= 0)[:, None]
         sure = answered & (np.maximum(probability, 1 - probability) >= self.confidence)
         return np.where(sure, np.where(probability >= 0.5, "above", "below"), "undecided")
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #43aa3fad
+# %% ../../nbs/library/assessment/20_decisions.ipynb #fbe03602
 _SITTINGS = 4096
 
 
@@ -101,6 +105,10 @@ def _consistency(
     """How often a second sitting repeats `above`, among people who are sampled by their `shares`."""
     people = np.searchsorted(shares.cumsum()[:-1], (np.arange(_SITTINGS) + rng.random()) / _SITTINGS)
     first, theirs = codes[people], None if background is None else background.rows(people)
+    if isinstance(first, Log):
+        if (log := second_sitting(model, first, theirs, rng)) is None:
+            return np.full(above.shape[1], np.nan)
+        return ((standard.probability(model, log, theirs, n_sets=1) >= 0.5) == above[people]).mean(axis=0)
     (distinct, repeats), second = np.unique(people, return_counts=True), []
     for rows, u, weights in posterior_blocks(
         model, codes[distinct], background and background.rows(distinct), 1
@@ -165,7 +173,7 @@ class Classification:
     def _repr_html_(self) -> str:
         return self._summary()._repr_html_()
 
-# %% ../../nbs/library/assessment/20_decisions.ipynb #8b51dc44
+# %% ../../nbs/library/assessment/20_decisions.ipynb #e512b1a9
 @about_people
 def classify(
     model: FittedModel,
@@ -218,8 +226,8 @@ def classify(
     standard, rng = Standard.of(model, cut, scale, confidence), np.random.default_rng(as_seed(random_state))
     sample, names = sample_for(model, y, about), model.attributes_
     unused(about, DESIGN, "Decisions, and their shares, do not depend on the clusters of the sample")
-    responses, background = sample.responses, background_of(model, sample)
-    codes, people, shares = responses.codes, responses.people, sample.weights / sample.weights.sum()
+    responses, background = sample.answers, background_of(model, sample)
+    codes, people, shares = sample.codes, sample.people, sample.weights / sample.weights.sum()
     for message in screen_people(responses) + _screen_classes(model, standard):
         warn(message)
 

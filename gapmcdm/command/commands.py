@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['RESULTS', 'check', 'fit', 'score', 'profiles', 'demo']
 
-# %% ../../nbs/library/command/70_commands.ipynb #71371128
+# %% ../../nbs/library/command/70_commands.ipynb #ba43f134
 import argparse
 import os
 from collections.abc import Sequence
@@ -75,7 +75,7 @@ from ..files.reading import read_q
 from ..files.rescoring import coding_of
 from ..simulation import gapm_truth, paper_q
 
-# %% ../../nbs/library/command/70_commands.ipynb #c625c848
+# %% ../../nbs/library/command/70_commands.ipynb #0a1d783e
 _MODELS = {"gapm": GaPMCDM, "pm": PMCDM, "classical": CDM}
 _SETTINGS = (
     "rule",
@@ -85,6 +85,7 @@ _SETTINGS = (
     "basis",
     "degree",
     "interactions",
+    "dynamic",
     "backend",
     "solver",
     "max_iter",
@@ -254,7 +255,7 @@ def check(options: argparse.Namespace) -> None:
         warn(text)
     print("Nothing was fitted or written. To go on, give the same flags to `gapmcdm fit`.")
 
-# %% ../../nbs/library/command/70_commands.ipynb #a4066b6a
+# %% ../../nbs/library/command/70_commands.ipynb #c0b035de
 RESULTS = ("scores.csv", "weights.csv", "model.json", "report.html")
 
 
@@ -344,8 +345,8 @@ def fit(options: argparse.Namespace) -> None:
         for name, table in zip(("groups.csv", "effects.csv"), comparison_tables(model, case), strict=True):
             if further[name]:
                 write_table(out / name, table, "group")
-    if uses_engine(model) and model.drift_ is not None:
-        write_table(out / "drift.csv", model.drift_, "item")
+    if (drift := getattr(model, "drift_", None)) is not None:
+        write_table(out / "drift.csv", drift, "item")
     if "group" in known:
         with attempt("the search for biased items"):
             compared = replace(

@@ -96,7 +96,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 Q_OPTIONS = ("sheet", "drop", "transposed", "header", "delimiter", "encoding")
 
-# %% ../../nbs/library/command/30_flags.ipynb #675f983e
+# %% ../../nbs/library/command/30_flags.ipynb #fe61e3e3
 def add_fitting(parser: argparse.ArgumentParser) -> None:
     "The design and the model's settings."
     design = parser.add_mutually_exclusive_group()
@@ -135,6 +135,7 @@ def add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--basis", choices=["linear", "ispline"], help="the form of the curves")
     add("--degree", type=int, choices=[2, 3], help="the degree of the I-splines")
     add("--interactions", action="store_const", const=True, help="add 'and' and 'or' terms")
+    add("--dynamic", action="store_const", const=True, help="let mastery move over a log; needs --order")
     add("--backend", choices=["auto", "table", "bank"], help="a bank holds a log, or over 30 attributes")
     add("--solver", choices=["auto", "samd"], help="samd is the paper's algorithm")
     add("--max-iter", type=int, metavar="N", help="the most iterations")

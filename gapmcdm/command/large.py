@@ -92,7 +92,7 @@ def about_log(options: argparse.Namespace, log: Log) -> dict[str, Any]:
     table = columns_by_person(path, log.people, named_columns(about), **flags)
     return about_values(options, described(table, about)[1])
 
-# %% ../../nbs/library/command/48_large.ipynb #01374e1e
+# %% ../../nbs/library/command/48_large.ipynb #5e79f591
 def log_of(
     options: argparse.Namespace,
     q: pd.DataFrame | None,
@@ -108,7 +108,7 @@ def log_of(
     published = plain and (
         not others and not flags.keys() & {"long", "repeats"} and looks_like_a_log(path, only=True, **text)
     )
-    if whole or flags.get("skills") or published:
+    if whole or flags.get("skills") or published or getattr(options, "dynamic", None):
         options.log = True
     if options.log and others:
         raise ValueError(

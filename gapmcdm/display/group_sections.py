@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['UNITS', 'clear_sizes', 'unclear_rest', 'upright', 'groups', 'covariates', 'bias', 'link']
 
-# %% ../../nbs/library/display/57_group_sections.ipynb #1ac2a553
+# %% ../../nbs/library/display/57_group_sections.ipynb #faf37ca5
 from collections.abc import Callable, Hashable
 from typing import cast
 
@@ -27,7 +27,7 @@ from gapmcdm.display.group_plots import (
 )
 from .page import Section, Table, picture, titled, with_ranges
 from .people_sections import in_words
-from ..estimators.protocol import FEW_ATTRIBUTES, GroupedModel, has_groups, is_wide, uses_engine
+from ..estimators.protocol import FEW_ATTRIBUTES, GroupedModel, has_groups, is_wide
 
 # %% ../../nbs/library/display/57_group_sections.ipynb #cf191f79
 UNITS = (
@@ -230,10 +230,10 @@ def bias(case: Case, section: Section) -> None:
         )
     section.tables["The bias of every item"] = titled(table, "Item", **titles, flagged="Flagged")
 
-# %% ../../nbs/library/display/57_group_sections.ipynb #12a8f66f
+# %% ../../nbs/library/display/57_group_sections.ipynb #026e50e7
 def link(case: Case, section: Section) -> None:
     model = case.model
-    if not uses_engine(model) or (drift := model.drift_) is None:
+    if (drift := getattr(model, "drift_", None)) is None:
         return
     section.notes += [
         f"This form shares {len(drift):,} anchor items with an earlier one, which put its scores on the "

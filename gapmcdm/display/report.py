@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_PEOPLE', 'MAX_CURVES', 'Sections', 'write_report', 'write_case']
 
-# %% ../../nbs/library/display/60_report.ipynb #d4843f28
+# %% ../../nbs/library/display/60_report.ipynb #ab508e03
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from numbers import Real
@@ -17,13 +17,14 @@ from ..data.notes import collecting
 from ..data.sample import AboutPeople, Sample, about_people
 from . import group_sections, growth_section, model_sections, people_sections, type_sections
 from .case import Case, prepare, without_people
+from .learning_section import learning
 from .page import Part, Section, render_page
 from .people_sections import in_words
 from ..estimators.protocol import FittedModel, TableLike, require_fitted
 from ..estimators.samples import sample_for
 from ..files.writing import write_text
 
-# %% ../../nbs/library/display/60_report.ipynb #d6eb29e1
+# %% ../../nbs/library/display/60_report.ipynb #b8f40d68
 MAX_PEOPLE, MAX_CURVES = 20_000, 60
 Sections: TypeAlias = dict[str, Callable[[Case, Section], None]]
 _RESULTS: Sections = {
@@ -37,6 +38,7 @@ _RESULTS: Sections = {
     "Biased items": group_sections.bias,
     "The link to the earlier form": group_sections.link,
     "Growth": growth_section.change,
+    "Learning": learning,
 }
 _CHECKS: Sections = {
     "What the items measure": model_sections.structure,
@@ -86,7 +88,7 @@ def _check_settings(waves: object, cut: object, scale: object) -> None:
     if scale not in ("mastery", "expected"):
         raise ValueError(f'scale must be "mastery" or "expected"; got {scale!r}.')
 
-# %% ../../nbs/library/display/60_report.ipynb #14577a56
+# %% ../../nbs/library/display/60_report.ipynb #33c6b35c
 @about_people
 def write_report(
     model: FittedModel,
@@ -162,7 +164,11 @@ def write_case(case: Case, path: str | os.PathLike[str], title: str, simulated: 
     sampled = [f"This report uses {MAX_PEOPLE:,} of the {n:,} people, drawn at random."] * (n > MAX_PEOPLE)
     first = results._replace(
         concerns=[*of_fit, *results.concerns, *alerts],
-        results=[*results.results, *sampled, *[_CONSTANT] * isinstance(sample.y, Log)],
+        results=[
+            *results.results,
+            *sampled,
+            *[_CONSTANT] * (isinstance(sample.y, Log) and not getattr(model, "dynamics_", None)),
+        ],
     )
     counted = "People" if sample.people.nlevels == 1 else "Rows, one for each person and wave"
     subtitle = (

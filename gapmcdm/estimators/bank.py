@@ -69,7 +69,7 @@ def _about_dynamics(dynamics: Dynamics | None, was_asked: bool) -> dict[str, str
     fading = {"Fading": f"{day:.0%} of a gain is left after a day, and {month:.0%} after 30"}
     return facts | (fading if dynamics.timed else {})
 
-# %% ../../nbs/library/estimators/49_bank.ipynb #ebef4164
+# %% ../../nbs/library/estimators/49_bank.ipynb #803f4c22
 @dataclass(frozen=True, eq=False)
 class BankBackend:
     """A fitted `Bank`, the `variances` of its prior, and the number of `answers` to each item."""
@@ -88,7 +88,7 @@ class BankBackend:
     def of_table(cls, table: TableBackend) -> Self | None:
         """The same model as a bank, for scoring; None if a bank cannot hold it."""
         model, marks, steps = table.model, table.test.q.to_numpy() == 1, table.test.steps
-        if model.basis.products or steps.n_steps.max() > 1 or steps.learned:
+        if model.basis.products or model.testlets or steps.n_steps.max() > 1 or steps.learned:
             return None
         values, vectors = np.linalg.eigh(model.copula.correlation)
         bank = replace(

@@ -21,7 +21,7 @@ from .bank import BankBackend
 from .protocol import FittedModel, GroupedModel, TableLike, is_wide
 from .scoring import Scored, to_score
 
-# %% ../../nbs/library/estimators/64_expected.ipynb #6aa18675
+# %% ../../nbs/library/estimators/64_expected.ipynb #a0c4321d
 def mark_weights(model: FittedModel) -> np.ndarray:
     """What reaching each step adds to each attribute's share of its marks: (steps, K)."""
     weights = (model.weights_.to_numpy() + 1e-12 * model.q_.to_numpy())[model.steps_.item]
@@ -44,6 +44,8 @@ def _looked_up(model: FittedModel, u: np.ndarray) -> np.ndarray:
 
 def expected_shares(model: FittedModel, u: np.ndarray) -> np.ndarray:
     """The expected share of each attribute's marks at mastery `u`: from (..., K) to (..., K)."""
+    if (bank := getattr(model, "bank_", None)) is not None:
+        return bank.expected_shares(u)
     if u.ndim == 3 and len(u) > 1 and u.strides[0] == 0:  # everybody has the same points
         return np.broadcast_to(expected_shares(model, u[0]), u.shape)
     if (
@@ -96,11 +98,11 @@ def posterior_blocks(
 
     return map_blocks(model, block, [slice(start, start + size) for start in range(0, len(codes), size)])
 
-# %% ../../nbs/library/estimators/64_expected.ipynb #ddeb6b7f
+# %% ../../nbs/library/estimators/64_expected.ipynb #2f3d102b
 def _expected_marks(model: Estimator, scored: Scored) -> np.ndarray:
     sample, background, backend = scored
-    if isinstance(backend, BankBackend) and background is None:
-        return backend.expected_marks(sample.codes)
+    if isinstance(backend, BankBackend):
+        return backend.expected_marks(sample.codes, background)
     marks, n = mark_weights(model), len(sample)
     parts = np.array_split(np.arange(n), min(n, 1 + n * len(marks) // 2**22))
     return np.concatenate(

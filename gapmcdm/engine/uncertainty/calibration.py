@@ -19,7 +19,7 @@ from ...model.items import Model
 from ...model.prior import Prior
 from ...model.steps import Steps
 
-# %% ../../../nbs/library/engine/uncertainty/35_calibration.ipynb #2538a5ae
+# %% ../../../nbs/library/engine/uncertainty/35_calibration.ipynb #de0dae24
 ItemErrors: TypeAlias = dict[str, np.ndarray]  # by item: the rows of the factor for its coefficients
 
 
@@ -47,7 +47,7 @@ class Cohort(NamedTuple):
         top, bottom = np.vsplit(np.asarray(matrix), [n := sizes[asked].sum()])
         own = bottom[:, n:] + np.eye(len(bottom)) / size  # a prior of variance 1 keeps it regular
         items = {names[j]: sizes[j] for j in np.flatnonzero(asked)}
-        return cls(items, top[:, :n], bottom[:, :n], own, model.basis.n_attributes, size)
+        return cls(items, top[:, :n], bottom[:, :n], own, len(model.copula.mean), size)
 
     def information(self, free: bool) -> np.ndarray:
         """Of all its people on the items, if its means and SDs were `free` or else fixed."""
