@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['practice_worth', 'Learner']
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #3680cbee
+# %% ../../nbs/library/assessment/55_learner.ipynb #6af90410
 import base64
 import json
 import zlib
@@ -39,14 +39,15 @@ from gapmcdm.engine.bank.filter import (
     pack,
     take_in,
 )
-from ..engine.bank.ramp_means import ramp_means
+from ..engine.bank.ramp_means import in_lanes, ramp_means
 from ..engine.bank.scores import describe_normal
+from ..engine.runtime.vectors import kernel, load, total, vector
 from ..estimators.bank import as_bank
 from ..estimators.following import to_follow
 from ..estimators.protocol import FittedModel, GroupedModel, require_fitted
 from ..model.bank import Bank
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #5256d674
+# %% ../../nbs/library/assessment/55_learner.ipynb #548179cd
 def practice_worth(chances: np.ndarray, scores: np.ndarray, shares: np.ndarray | csr_array) -> np.ndarray:
     """From `chances` (..., J), `scores` (..., K) and the items' weights (J, K), to (..., J)."""
     return chances * (1 - chances) * (shares @ (1 - scores).T).T
@@ -79,6 +80,17 @@ def _shared_by(bank: Bank, items: pd.Index) -> _Shared:
     return _shared[bank]
 
 
+@kernel
+def _sum_curves(bank: Packed, means: np.ndarray, chances: np.ndarray) -> None:
+    """Fill every item's chance, from each skill's `means` of the ramps."""
+    for j in range(len(chances)):
+        sums = vector(0.0)
+        for curve in range(bank.starts[j], bank.starts[j + 1]):
+            for block in range(means.shape[1]):
+                sums += load(bank.weights, curve, block) * load(means, bank.attribute[curve], block)
+        chances[j] = total(sums)
+
+
 def _seconds(time: Any) -> float:
     """A time in seconds, from a date or a number. A number above 1e11 is in milliseconds or finer."""
     try:
@@ -91,7 +103,7 @@ def _seconds(time: Any) -> float:
         seconds /= 1000
     return seconds
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #7ac9bc22
+# %% ../../nbs/library/assessment/55_learner.ipynb #6ddb1314
 def _place(self: "Learner", item: Hashable) -> int:
     if (j := self._shared.places.get(name_key(item))) is None:
         raise ValueError(
@@ -131,8 +143,12 @@ def _take(self: "Learner", item: np.ndarray, response: np.ndarray, time: np.ndar
 
 
 def _chances(self: "Learner", moments: np.ndarray) -> np.ndarray:
-    bank = self._bank
-    return (bank.matrix @ ramp_means(bank.knots, bank.degree, *moments).ravel()).clip(FLOOR, 1 - FLOOR)
+    means, chances = (
+        ramp_means(self._bank.knots, self._bank.degree, *moments),
+        np.empty(len(self.model.items_)),
+    )
+    _sum_curves(self._packed, in_lanes(means), chances)
+    return chances.clip(FLOOR, 1 - FLOOR)
 
 
 def _history(self: "Learner", log: Log, person: Hashable) -> None:

@@ -169,7 +169,7 @@ footer { margin-top: 1.3rem; border-top: 1px solid #d5dae1 }
 </body></html>
 """
 
-# %% ../../nbs/library/display/72_profiles.ipynb #99cace95
+# %% ../../nbs/library/display/72_profiles.ipynb #97ac6756
 class _Person(NamedTuple):
     """What is known of one person. The arrays run over the attributes, except for `practice`."""
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..runtime.vectors import LANES, Vector, inline, kernel, load, store, vector, zeros
 
-# %% ../../../nbs/library/engine/bank/25_curves.ipynb #2c274473
+# %% ../../../nbs/library/engine/bank/25_curves.ipynb #77d0da98
 def coefficients(eta: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """From the log coefficients, (curves, ramps), to w. Item `j` has the curves from `starts[j]` on."""
     w = np.exp(eta.clip(-40, 40))
@@ -80,7 +80,10 @@ def accumulate(
                     place += width
         entry += n
 
-# %% ../../../nbs/library/engine/bank/25_curves.ipynb #29e1e374
+# %% ../../../nbs/library/engine/bank/25_curves.ipynb #0b0bf88c
+_ALL_BUT = 1 - np.eye(LANES, dtype=np.float32)  # to clear one lane of a vector
+
+
 @inline
 def _invert(values: np.ndarray, first: int, n: int, n_ramps: int, blocks: int) -> None:
     width = n * blocks
@@ -95,7 +98,8 @@ def _invert(values: np.ndarray, first: int, n: int, n_ramps: int, blocks: int) -
             store(load(values, own + b) * inverse, values, own + b)
         for other in range(first, first + n * n_ramps * width, width):
             if other != own:
-                factor, values[other + block, lane] = values[other + block, lane], 0.0
+                factor = values[other + block, lane]
+                store(load(values, other + block) * load(_ALL_BUT, lane), values, other + block)
                 for b in range(width):
                     store(load(values, other + b) - load(values, own + b) * factor, values, other + b)
 
