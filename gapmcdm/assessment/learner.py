@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['practice_worth', 'Learner']
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #6af90410
+# %% ../../nbs/library/assessment/55_learner.ipynb #0f071b5d
 import base64
 import json
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
@@ -21,6 +21,7 @@ from scipy.sparse import csr_array
 from .recording import code_of
 from ..data.arguments import as_level
 from ..data.background import Background
+from ..data.coding import Rule
 from ..data.log import Log
 from ..data.names import list_names, name_key, name_keys
 from ..data.notes import warn
@@ -47,7 +48,7 @@ from ..estimators.following import to_follow
 from ..estimators.protocol import FittedModel, GroupedModel, require_fitted
 from ..model.bank import Bank
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #548179cd
+# %% ../../nbs/library/assessment/55_learner.ipynb #e2ab9acd
 def practice_worth(chances: np.ndarray, scores: np.ndarray, shares: np.ndarray | csr_array) -> np.ndarray:
     """From `chances` (..., J), `scores` (..., K) and the items' weights (J, K), to (..., J)."""
     return chances * (1 - chances) * (shares @ (1 - scores).T).T
@@ -59,14 +60,16 @@ class _Shared(NamedTuple):
     places: dict[str, int]
     shares: csr_array
     fingerprint: int
+    plain: bool  # whether the fit took 0 and 1 as they are
 
 
 _shared: WeakKeyDictionary[Bank, _Shared] = WeakKeyDictionary()
 
 
-def _shared_by(bank: Bank, items: pd.Index) -> _Shared:
+def _shared_by(bank: Bank, model: Any) -> _Shared:
     if bank not in _shared:
-        keys = name_keys(items).tolist()
+        keys, rules = name_keys(model.items_).tolist(), model.coding_.rules.values()
+        plain = all(rule.agrees(Rule()) and not (rule.missing or rule.full) for rule in rules)
         parts = [
             bank.weights,
             bank.attribute,
@@ -76,7 +79,7 @@ def _shared_by(bank: Bank, items: pd.Index) -> _Shared:
         ]
         numbers = np.concatenate([np.ravel(part) for part in parts]).round(5).astype("<f4") + 0.0
         fingerprint = zlib.crc32(numbers.tobytes(), zlib.crc32("\n".join(keys).encode(errors="replace")))
-        _shared[bank] = _Shared({key: j for j, key in enumerate(keys)}, bank.shares, fingerprint)
+        _shared[bank] = _Shared({key: j for j, key in enumerate(keys)}, bank.shares, fingerprint, plain)
     return _shared[bank]
 
 
@@ -103,7 +106,7 @@ def _seconds(time: Any) -> float:
         seconds /= 1000
     return seconds
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #6ddb1314
+# %% ../../nbs/library/assessment/55_learner.ipynb #eb4a1e61
 def _place(self: "Learner", item: Hashable) -> int:
     if (j := self._shared.places.get(name_key(item))) is None:
         raise ValueError(
@@ -165,7 +168,7 @@ def _history(self: "Learner", log: Log, person: Hashable) -> None:
     if own.n_answers:
         _take(self, own.item, own.response, np.full(own.n_answers, np.nan) if own.time is None else own.time)
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #5aaf921e
+# %% ../../nbs/library/assessment/55_learner.ipynb #8ec4e3e7
 def _record(
     self: "Learner", item: Hashable, response: object, time: Any = None, raw: bool | None = None
 ) -> None:
@@ -176,7 +179,8 @@ def _record(
     j, seconds = _place(self, item), _now(self, time)
     if time is None and self._bank.dynamics and self._bank.dynamics.timed:
         warn("The model lets mastery fade with time, and this answer has none. No break was allowed for.")
-    if (code := code_of(self.model, j, response, raw)) >= 0:
+    plain = isinstance(response, Integral) and response in (0, 1) and self._shared.plain
+    if (code := int(cast(int, response)) if plain else code_of(self.model, j, response, raw)) >= 0:
         _take(self, np.array([j]), np.array([code]), np.array([seconds]))
 
 
@@ -213,7 +217,7 @@ def _next_item(self: "Learner", among: Iterable[Hashable] | None = None, time: A
 
 _COLUMNS = pd.Index(["mean", "sd", "lower", "upper"])
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #c31db481
+# %% ../../nbs/library/assessment/55_learner.ipynb #ddeba2a5
 _STATE_FORMAT = 1
 
 
@@ -266,7 +270,7 @@ def _from_json(cls: type["Learner"], model: FittedModel, text: str | bytes) -> "
         document = json.loads(text)
         if document["learner"] != _STATE_FORMAT:
             raise ValueError(f"its format is {document['learner']!r}, which needs a newer gapmcdm")
-        if document["model"] != _shared_by(bank, model.items_).fingerprint:
+        if document["model"] != _shared_by(bank, model).fingerprint:
             raise ValueError("it was begun with another model. Use that one, or begin again from the history")
         _start(learner, model, bank, document["background"])
         _restore(learner, document)
@@ -287,7 +291,7 @@ def _start(self: "Learner", model: FittedModel, bank: Bank, background: list[flo
         background and Background(np.array([int(background[0])]), np.array([background[1:]]), 1)
     )
     self._shared, self._packed, self._prior = (
-        _shared_by(bank, model.items_),
+        _shared_by(bank, model),
         pack(bank, priors),
         priors.at(slice(1)),
     )

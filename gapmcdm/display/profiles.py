@@ -119,7 +119,7 @@ def _changes(found: Growth, people: pd.Index, level: float, wording: Wording) ->
         texts[earlier[:, t]] = sentences[(rose >= sure) + 2 * (1 - rose >= sure)]
     return texts
 
-# %% ../../nbs/library/display/72_profiles.ipynb #d38b70d9
+# %% ../../nbs/library/display/72_profiles.ipynb #19f343ab
 _PAGE = """<!doctype html>
 <html lang="{{ words.language }}" dir="{{ words.direction }}"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -161,7 +161,8 @@ footer { margin-top: 1.3rem; border-top: 1px solid #d5dae1 }
 {% if row.path %}<svg class="path" viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">
 <polygon points="{{ row.path[0] }}" fill="#cfe4f2"/><polyline points="{{ row.path[1] }}" fill="none"
  stroke="#004f7c" stroke-width="2" vector-effect="non-scaling-stroke"/></svg>
-<p class="quiet">{{ row.path[2] }}</p>{% endif %}{% if row.change %}<p class="change">{{ row.change }}</p>{% endif %}</div></section>
+<p class="quiet">{{ row.path[2] }}</p>{% endif %}
+{% if row.change %}<p class="change">{{ row.change }}</p>{% endif %}</div></section>
 {% endfor %}
 {% if unmeasured %}<p>{{ unmeasured }}</p>{% endif %}
 {{ conclusions if rows | length <= 12 }}
