@@ -40,7 +40,7 @@ def rest_mastery(model: FittedModel, people: Examined) -> np.ndarray:
             found[rows][part] = (rest * (points[part] @ q.T)).sum(axis=1) / rest.sum(axis=1) / q.sum(axis=1)
     return found
 
-# %% ../../nbs/library/checks/64_distractors.ipynb #8d54a4f4
+# %% ../../nbs/library/checks/64_distractors.ipynb #ffed3eb3
 LEAD, CLEAR, _FEWEST = 2.5, 3.5, 5
 _GRID, _BANDWIDTH = np.linspace(0.025, 0.975, 39), 0.08
 
@@ -105,7 +105,7 @@ def _curves(chosen: np.ndarray, s: np.ndarray, weights: np.ndarray) -> np.ndarra
     kernel = np.exp(-0.5 * ((_GRID[:, None] - _ranks(s, w / (w.sum() + 1e-300))) / _BANDWIDTH) ** 2) * w
     return (kernel @ chosen).T / (kernel.sum(axis=1) + 1e-300)
 
-# %% ../../nbs/library/checks/64_distractors.ipynb #7e126ba1
+# %% ../../nbs/library/checks/64_distractors.ipynb #9b331ac7
 @dataclass(frozen=True, repr=False, eq=False)
 class Distractors:
     """What `distractors` found.
@@ -128,8 +128,10 @@ class Distractors:
     def summary(self) -> Summary:
         """The flagged items, and what is wrong with each."""
         flagged = self.items[self.items.flagged].drop(columns="flagged")
-        facts = {"Items": f"{len(self.items):,} with a key, of which {len(flagged):,} are flagged"}
-        return Summary("Options and keys", facts, self.findings, {"Flagged": flagged} if len(flagged) else {})
+        facts = {"Items": f"{len(self.items):,} with a key", "Flagged": f"{len(flagged):,}"}
+        return Summary(
+            "Options and keys", facts, self.findings, {"Items to read": flagged} if len(flagged) else {}
+        )
 
     def __repr__(self) -> str:
         return repr(self.summary())

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['FORMAT', 'to_document', 'from_document']
 
-# %% ../../nbs/library/estimators/67_document.ipynb #7ebff16c
+# %% ../../nbs/library/estimators/67_document.ipynb #daaf8b10
+import os
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, get_args
@@ -27,7 +28,7 @@ from ..files.rules import ScoringOptions
 from ..files.tables import parse_number
 from ..model.steps import Steps
 
-# %% ../../nbs/library/estimators/67_document.ipynb #0a074a2e
+# %% ../../nbs/library/estimators/67_document.ipynb #f54a5356
 FORMAT = 3
 
 
@@ -36,6 +37,8 @@ def to_document(model: Any) -> dict[str, Any]:
     settings, predictors = model.get_params(deep=False), model.predictors_
     if not isinstance(model.random_state, Integral | None):
         settings["random_state"] = model.seed_  # It repeats the fit, as the generator did.
+    if isinstance(settings.get("key"), os.PathLike):  # the key itself is in the coding
+        settings["key"] = os.fspath(settings["key"])
     names = ["q", "exploratory", "seed", "n_people", "total_weight", "weight_kind", "n_observed", "design"]
     names += ["converged", "n_iter", "log_likelihood", "log_likelihood_error", "warnings", "trace"]
     fit = {name: getattr(model, f"{name}_") for name in names} | {"backend_reason": model._backend_reason}

@@ -26,7 +26,7 @@ from ..model.measured import Measured, n_intervals
 from ..model.options import Options, list_options, option_places
 from ..model.steps import Steps
 
-# %% ../../nbs/library/estimators/54_item_typing.ipynb #3454ca12
+# %% ../../nbs/library/estimators/54_item_typing.ipynb #5a759e2c
 def _is_typed(coding: Coding | None) -> bool:
     return coding is not None and any(rule.item_type for rule in coding.rules.values())
 
@@ -41,6 +41,7 @@ def declared_types(model: Any, y: Any) -> tuple[dict[int, Rule], dict[int, str]]
     """By the place of a column of `y`: the rules of the learned types, and the types that settings name."""
     items = as_frame(y, "the responses").columns.to_flat_index()
     names, key, asked = list(map(str, items)), getattr(model, "key", None), getattr(model, "item_types", None)
+    key = key.iloc[:, 0] if isinstance(key, pd.DataFrame) and key.shape[1] == 1 else key
     keys = {} if key is None else right_answers(names, key.dropna() if hasattr(key, "dropna") else key)
     named, anchor = type_names(names, asked), anchor_of(model)
     if clash := [
