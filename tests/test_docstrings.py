@@ -13,7 +13,7 @@ from gapmcdm import simulation
 # In this order, because an example may use the names that an earlier one made.
 DOCUMENTED = [
     *[gm.GaPMCDM, gm.PMCDM, gm.compare, gm.select_knots, gm.check_identifiability, gm.validate_q],
-    *[gm.intervals, gm.information_criteria, gm.growth, gm.dif],
+    *[gm.intervals, gm.information_criteria, gm.growth, gm.dif, gm.distractors, gm.fast_answers],
     *[gm.classify, gm.AdaptiveTest, gm.Learner, gm.short_form],
     *[gm.write_report, gm.write_profiles, gm.profile_wording],
     *(getattr(gm.plots, name) for name in gm.plots.__all__),

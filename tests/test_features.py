@@ -55,7 +55,12 @@ class Kind:
 
     def given(self, y):
         """The answers as this kind's user would have them."""
-        return gm.read_log(y.stack().rename("response").reset_index()) if self.as_log else y
+        if not self.as_log:
+            return y
+        rows = y.stack().rename("response").reset_index()
+        if not self.make().dynamic:
+            return gm.read_log(rows)
+        return gm.read_log(rows.assign(time=np.random.default_rng(0).permutation(len(rows))), order="time")
 
     def fit(self, y, **about):
         return self.make().set_params(random_state=0).fit(self.given(y), **about)
@@ -150,6 +155,7 @@ KINDS = {
     "exploratory": Kind(lambda: gm.GaPMCDM(n_attributes=2, n_starts=2)),
     "linked": Kind(lambda: gm.GaPMCDM(anchor=anchor())),
     "bank": Kind(lambda: gm.GaPMCDM(Q, backend="bank"), as_log=True),
+    "dynamic": Kind(lambda: gm.GaPMCDM(Q, dynamic=True), as_log=True),
     "PMCDM": Kind(lambda: gm.PMCDM(Q), lambda z: 0.05 + 0.9 * ndtr(z) @ Q.T.to_numpy()),
     "CDM": Kind(lambda: gm.CDM(Q), lambda z: 0.2 + 0.6 * (z > 0) @ Q.T.to_numpy()),
     "hierarchy": Kind(
