@@ -209,7 +209,7 @@ STUDIES = {
     ),
     "wrong_keys": (simulated(key_trial, ["nested", "nominal", "weak items", "sat12", "hci"]), 60),
     "measurements_real": (real_measurements, 1),
-    "measurements_simulated": (simulated(measurement_trial, list(MEASUREMENTS)), 20),
+    "measurements_simulated": (simulated(measurement_trial, list(MEASUREMENTS)), 15),
 }
 
 if __name__ == "__main__":
