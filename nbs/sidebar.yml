@@ -35,7 +35,9 @@ website:
           - guide/17_saving.ipynb
           - guide/18_command_line.ipynb
           - guide/19_own_model.ipynb
+          - guide/20_options.ipynb
           - guide/21_testlets.ipynb
+          - guide/22_counts_and_times.ipynb
           - guide/23_hierarchies.ipynb
       - section: 'Reference'
         contents:
@@ -50,6 +52,7 @@ website:
           - studies/52_smooth_curves.ipynb
           - studies/54_interactions.ipynb
           - studies/56_cdm_groups.ipynb
+          - studies/58_item_types.ipynb
           - studies/60_scoreboard.ipynb
           - studies/62_prior.ipynb
           - studies/64_timss.ipynb

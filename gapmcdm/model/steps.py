@@ -109,7 +109,7 @@ def _screen(self: "Steps", responses: Responses) -> list[str]:
         "`y.replace(9, np.nan)` (`--missing 9`).",
     ]
 
-# %% ../../nbs/library/model/60_steps.ipynb #d58a08e1
+# %% ../../nbs/library/model/60_steps.ipynb #c26dd15b
 class _Alike(NamedTuple):
     """The places of the items that have one type, and those of their steps: (items, steps of an item)."""
 
@@ -203,6 +203,19 @@ def _typical(self: "Steps", line: np.ndarray) -> np.ndarray:
     return np.log(line) + totals / np.bincount(self.position)[:, None]
 
 
+def _measured(self: "Steps") -> np.ndarray:
+    """Whether each step is one of several among the intervals of a measured item."""
+    return np.isin(self.item, list(self.learned)) & (self.n_marks[self.item] > 1)
+
+
+def _leeway(self: "Steps") -> np.ndarray:
+    """A factor on the prior variance of each position's own departure from its `typical` curve.
+
+    The cuts of a measured item nearly fix that curve, and with few such items a free one is unstable.
+    """
+    return np.where(np.bincount(self.position, _measured(self)) > 0, 0.05, 1.0)
+
+
 def _marks(self: "Steps", codes: np.ndarray, item: np.ndarray | None = None) -> np.ndarray:
     """The marks of the `codes`, from 0 to `n_marks`, or -1. By default each column is an item."""
     if self.marked.all():
@@ -212,7 +225,7 @@ def _marks(self: "Steps", codes: np.ndarray, item: np.ndarray | None = None) -> 
         table[items, : len(kind.values)] = kind.table.marks
     return table[np.arange(len(table)) if item is None else item, codes]
 
-# %% ../../nbs/library/model/60_steps.ipynb #916cf2d8
+# %% ../../nbs/library/model/60_steps.ipynb #1f1a0f83
 @dataclass(frozen=True, eq=False)
 class Steps:
     """Each item's `lowest` category and its number of steps, and the types that were `learned`, by place."""
@@ -222,7 +235,7 @@ class Steps:
     learned: Mapping[int, LearnedType] = field(default_factory=dict)
     encode, screen, expand, marks = _encode, _screen, _expand, _marks
     at_least, split, expected, draw = _at_least, _split, _expected, _draw
-    typical, _groups = _typical, cached_property(_alike)
+    typical, leeway, _groups = _typical, _leeway, cached_property(_alike)
 
     @property
     def counts(self) -> np.ndarray:
@@ -299,7 +312,7 @@ class Steps:
     @cached_property
     def position(self) -> np.ndarray:
         """A number for each step, shared by those at the same place in items that are alike."""
-        measured = np.isin(self.item, list(self.learned)) & (self.n_marks[self.item] > 1)
+        measured = _measured(self)
         length = np.where(self.marked, self.n_marks[self.item], self.n_steps[self.item]).astype(int)
         return np.unique(
             ((2 * measured + ~self.marked) * 128 + length) * 128 + self.level, return_inverse=True
