@@ -1,6 +1,6 @@
 """Measure speed and memory, and the ECPE figures that go with them. Run it on a quiet machine.
 
-    python benchmarks/speed.py [headline] [command] [protocol] [scaling] [million] [partitions]
+    python benchmarks/speed.py [headline] [waits] [attributes] [command] [protocol] [scaling] [million] [partitions]
 
 Each part writes a table to nbs/results. Times are warm and on all cores, unless a row says otherwise.
 """
@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import parallel_config
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import gapmcdm as gm
 from gapmcdm.engine.fitting.gradient import gradient_numpy
@@ -53,10 +53,14 @@ def r_iteration() -> float:
     return R_ITERATION * float(np.percentile(timed(lambda: ndtr(table, out=result), 600), 10))
 
 
-def fit_row(model: Any, y: pd.DataFrame, seeds: int = 3) -> dict[str, float]:
+def fit_row(model: Any, y: pd.DataFrame, seeds: int = 3, **about: Any) -> dict[str, float]:
     """The median time and iterations over some seeds, and whether every fit converged."""
     runs = [
-        (timed(lambda s=s: model.set_params(random_state=s).fit(y))[0], model.n_iter_, model.converged_)
+        (
+            timed(lambda s=s: model.set_params(random_state=s).fit(y, **about))[0],
+            model.n_iter_,
+            model.converged_,
+        )
         for s in range(seeds)
     ]
     seconds, iterations, converged = np.array(runs).T
@@ -113,6 +117,53 @@ def headline() -> pd.DataFrame:
         y, q = simulated(n, j, k)
         rows[f"Simulated, {n:,} x {j:,}, K = {k}"] = fit_row(gm.GaPMCDM(q=q), y, 5)
     return pd.DataFrame(rows).T.rename_axis("task").reset_index()
+
+
+def large_with_groups() -> dict[str, dict[str, float]]:
+    rng = np.random.default_rng(0)
+    truth, group = gapm_truth(cyclic_q(40, 5), 0.5, rng), rng.integers(10, size=300_000)
+    z = rng.normal(0, 0.3, (10, 5))[group] + ndtri(truth.copula.draw(len(group), rng))
+    chances = [truth.irf(ndtr(part)).astype(np.float32) for part in np.split((z - z.mean(0)) / z.std(0), 10)]
+    y = pd.DataFrame(rng.random((len(z), 40), np.float32) < np.vstack(chances), columns=truth.q.index).astype(
+        "int8"
+    )
+    return {
+        f"300,000 simulated people, K = 5{name}": fit_row(gm.GaPMCDM(q=truth.q), y, 2, **about)
+        for name, about in {"": {}, ", in 10 groups": {"group": group}}.items()
+    }
+
+
+def waits() -> pd.DataFrame:
+    """A wide inventory, exploratory fits of real samples of about 3,000, and a large sample with groups."""
+    spi = gm.datasets.fetch_spi()
+    people, model = spi.responses.sample(frac=1, random_state=0), gm.GaPMCDM(q=spi.q, ordinal=True)
+    gm.GaPMCDM(q=spi.q, ordinal=True, max_iter=10).fit(people[:50])  # compile the sampler of many attributes
+    rows = {"spi, 3,000 x 135 ratings, K = 27": fit_row(model, people[:3000], 1)}
+    rows["spi, scores with intervals for 1,000"] = {
+        "seconds": timed(lambda: model.posterior(people[3000:]))[0]
+    }
+    for name, k in {"bfi": 5, "ecpe": 3, "pirls11": 3, "timss11": 3}.items():
+        y = getattr(gm.datasets, f"fetch_{name}")().responses.dropna(how="all")
+        y, explorer = y.sample(min(len(y), 3000), random_state=0), gm.GaPMCDM(n_attributes=k, ordinal=True)
+        rows[f"{name}, exploratory K = {k}"] = fit_row(explorer, y, 3 if name == "bfi" else 1)
+    return pd.DataFrame(rows | large_with_groups()).T.rename_axis("task").reset_index()
+
+
+def attributes() -> pd.DataFrame:
+    """A thousand simulated people, on a test with five items for each attribute."""
+    rows = []
+    for k in 5, 10, 30, 100:
+        rng = np.random.default_rng(k)
+        truth = gapm_truth(cyclic_q(5 * k, k), 0.5, rng)
+        (y, _), (new, u), model = truth.sample(1000, rng), truth.sample(200, rng), gm.GaPMCDM(q=truth.q)
+        row, start = {"K": k, "entries of Q": truth.q.sum().sum()} | fit_row(model, y, 1), time.perf_counter()
+        found = model.posterior(new)
+        row["milliseconds to score a person"] = 1000 * (time.perf_counter() - start) / len(new)
+        inside = (found["lower"].to_numpy() < np.asarray(u)) & (np.asarray(u) < found["upper"].to_numpy())
+        rows.append(
+            row | {"coverage": inside.mean(), "error of the log-likelihood": model.log_likelihood_error_}
+        )
+    return pd.DataFrame(rows)
 
 
 def correlations(model: Any, prefix: str = "") -> dict[str, float]:
@@ -280,6 +331,8 @@ def hardware() -> str:
 
 PARTS = {
     "headline": (headline, "speed_headline"),
+    "waits": (waits, "speed_waits"),
+    "attributes": (attributes, "speed_attributes"),
     "protocol": (protocol, "ecpe_protocol"),
     "scaling": (scaling, "speed_scaling"),
     "million": (million, "speed_million"),

@@ -122,7 +122,7 @@ def _form_notes(self: "GaPMCDM") -> dict[str, str]:
         notes["Interactions"] = f"{self.interaction_.sum(axis=1).mean():.0%} of an item's weight, on average"
     return notes
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #3559d73d
+# %% ../../nbs/library/estimators/82_gapm.ipynb #3a21636a
 def _check(self: "GaPMCDM", sample: Sample) -> list[str]:
     if self.anchor is not None and (self.testlets_ is not None or self.anchor.testlets_ is not None):
         raise ValueError(
@@ -131,10 +131,17 @@ def _check(self: "GaPMCDM", sample: Sample) -> list[str]:
         )
     if self.testlets_ is not None and (self.interactions or self.exploratory_ and len(self.attributes_) > 1):
         raise ValueError(
-            "With testlets, give q or n_attributes=1, and leave interactions out. To explore, first fit without "
-            "testlets."
+            "With testlets, give q or n_attributes=1, and leave interactions out. To explore, first fit "
+            "without testlets."
         )
     return screen_testlets(self.testlets_, self.q_)
+
+
+def _review(self: "GaPMCDM", prepared: Prepared) -> list[str]:
+    if self.bank_ is None or self.anchor is None:
+        return PartialMasteryModel._review(self, prepared)
+    self.drift_, found = bank_drift(self, prepared.sample, prepared.background)
+    return found
 
 
 def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
@@ -152,7 +159,7 @@ def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
     model = additive_model(q, knots, degree)
     return with_interactions(model) if setting(self, "interactions") else model
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #ed8b65a4
+# %% ../../nbs/library/estimators/82_gapm.ipynb #1961e9f1
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -238,7 +245,7 @@ class GaPMCDM(PartialMasteryModel):
     testlets_: pd.Series | None
     testlet_sds_: pd.Series
     curves, category_probabilities, right_or_wrong = curves, category_probabilities, right_or_wrong
-    _blank, _check, _results, _choose_backend = _blank, _check, _results, choose_backend
+    _blank, _check, _review, _results, _choose_backend = _blank, _check, _review, _results, choose_backend
 
     def __init__(
         self,
@@ -276,12 +283,6 @@ class GaPMCDM(PartialMasteryModel):
         if prepared.backend == "table":
             return super()._estimate(prepared)
         return fit_bank(self, self._blank(np.ones((1, 1))).basis, prepared.sample, prepared.background)
-
-    def _review(self, prepared: Prepared) -> list[str]:
-        if self.bank_ is None or self.anchor is None:
-            return super()._review(prepared)
-        self.drift_, found = bank_drift(self, prepared.sample, prepared.background)
-        return found
 
     def _notes(self) -> dict[str, str]:
         return _form_notes(self) | super()._notes()

@@ -27,7 +27,7 @@ from ...model.copula import unit_rows
 from ...model.items import Model
 from ...model.prior import Prior
 
-# %% ../../../nbs/library/engine/fitting/60_solver.ipynb #b42c5c64
+# %% ../../../nbs/library/engine/fitting/60_solver.ipynb #a0d10b27
 SCHEDULE, AGREEMENT = Schedule(), 0.95
 
 
