@@ -198,7 +198,7 @@ def _variances(prior: Prior, fits: list[Residuals], typical: np.ndarray) -> np.n
     )
     return rescaled_variances(variances, observed, expected, typical)
 
-# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #c77d40b2
+# %% ../../../nbs/library/engine/fitting/50_empirical_bayes.ipynb #eb23a649
 MEAN_VARIANCES, DAMPING = np.array([4.0, 4.0, 0.2, 9.0, 0.0004]), 0.15
 
 
@@ -220,7 +220,8 @@ def _means(
         n_curves[own] += k * len(weighted)
     matrix = hessian.swapaxes(1, 2).reshape(n * n_ramps, -1)
     damping = DAMPING * _kron(np.diag(n_curves), shape_precision(prior.curves.covariances.sum(axis=0)))
-    covariance = _kron(1 + (n > 1) * np.eye(n), np.tensordot(MEAN_VARIANCES, prior.curves.components, 1))
+    apart = np.diag(prior.steps.leeway()) if prior.steps and n > 1 else np.zeros((n, n))
+    covariance = _kron(1 + apart, np.tensordot(MEAN_VARIANCES, prior.curves.components, 1))
     side = gradient.ravel() + matrix @ (means - line).ravel() + damping @ (before - line).ravel()
     change = np.linalg.solve(np.eye(len(side)) + covariance @ (matrix + damping), covariance @ side)
     return line + change.reshape(n, n_ramps)
