@@ -105,7 +105,7 @@ def _curves(chosen: np.ndarray, s: np.ndarray, weights: np.ndarray) -> np.ndarra
     kernel = np.exp(-0.5 * ((_GRID[:, None] - _ranks(s, w / (w.sum() + 1e-300))) / _BANDWIDTH) ** 2) * w
     return (kernel @ chosen).T / (kernel.sum(axis=1) + 1e-300)
 
-# %% ../../nbs/library/checks/64_distractors.ipynb #9b331ac7
+# %% ../../nbs/library/checks/64_distractors.ipynb #b4edb1d5
 @dataclass(frozen=True, repr=False, eq=False)
 class Distractors:
     """What `distractors` found.

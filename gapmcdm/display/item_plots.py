@@ -180,7 +180,7 @@ def item_curves(
     title = shorten(item, 36) + ("" if category is None else f", step to {category}")
     return label(ax, title, found.x, found.y)
 
-# %% ../../nbs/library/display/30_item_plots.ipynb #67577738
+# %% ../../nbs/library/display/30_item_plots.ipynb #ba629094
 def item_surface(
     model: FittedModel,
     item: Hashable,
@@ -231,7 +231,7 @@ def item_surface(
 
 
 def _perspective(
-    ax: "Axes3D", a: np.ndarray, b: np.ndarray, height: np.ndarray, low: int, high: int, meaning: str
+    ax: "Axes3D", a: np.ndarray, b: np.ndarray, height: np.ndarray, low: float, high: float, meaning: str
 ) -> None:
     ax.plot_surface(
         a,

@@ -110,7 +110,7 @@ def _scores(knots: np.ndarray, counts: np.ndarray, unit: float) -> np.ndarray:
         fits.append((height - np.linalg.slogdet(covariance @ information)[1] / 2, scores))
     return max(fits, key=lambda fit: fit[0])[1]
 
-# %% ../../nbs/library/model/55_distribution.ipynb #00991c2d
+# %% ../../nbs/library/model/55_distribution.ipynb #5cafaa14
 @dataclass(frozen=True, eq=False)
 class Distribution:
     """The `scores` of the `knots`, the `unit` of rounding or 0, and the `piles` with their `shares`."""
@@ -147,7 +147,7 @@ class Distribution:
         return 1 - self.shares.sum()
 
     def _curve(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """h and its slope."""
+        """The normal score of `y`, and its slope."""
         slopes = np.diff(self.scores) / np.diff(self.knots)
         slope = slopes[np.searchsorted(self.knots[1:-1], y)]
         beyond = (y - y.clip(self.knots[0], self.knots[-1])) * slope

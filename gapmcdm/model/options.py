@@ -53,7 +53,7 @@ def _levels(sizes: np.ndarray, totals: np.ndarray) -> list[list[int]]:
         levels[least : least + 2] = [levels[least] + levels[least + 1]]
     return levels
 
-# %% ../../nbs/library/model/57_options.ipynb #935c49cd
+# %% ../../nbs/library/model/57_options.ipynb #92f4f5bb
 @dataclass(frozen=True, eq=False)
 class Options:
     """The `labels` of an item's options, the `codes` that they have, and the `counts` who chose them."""
@@ -114,7 +114,9 @@ class Options:
     @property
     def step_labels(self) -> Sequence[Hashable]:
         codes = range(1, self.table.outcomes.shape[1] + 1)
-        levels = [[self.labels[place] for place in np.flatnonzero(self.codes == code)] for code in codes]
+        levels = [
+            [self.labels[place] for place in np.flatnonzero(self.codes == code).tolist()] for code in codes
+        ]
         return [level[0] if len(level) == 1 else " or ".join(map(str, level)) for level in levels]
 
     @property

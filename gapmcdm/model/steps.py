@@ -109,7 +109,7 @@ def _screen(self: "Steps", responses: Responses) -> list[str]:
         "`y.replace(9, np.nan)` (`--missing 9`).",
     ]
 
-# %% ../../nbs/library/model/60_steps.ipynb #c26dd15b
+# %% ../../nbs/library/model/60_steps.ipynb #bb9be58a
 class _Alike(NamedTuple):
     """The places of the items that have one type, and those of their steps: (items, steps of an item)."""
 
@@ -147,7 +147,9 @@ def _at_least(self: "Steps", pi: np.ndarray) -> np.ndarray:
     """
     passed = pi.copy()
     for kind, _, steps in self._groups:
-        before = passed[..., steps[:, 0]] if steps.shape[1] > 1 else None
+        if steps.shape[1] == 1:
+            continue
+        before = passed[..., steps[:, 0]]
         for own in steps.T[1:]:
             if kind.table.follows > 0:
                 passed[..., own] = before = before * pi[..., own]
