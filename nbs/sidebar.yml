@@ -39,6 +39,7 @@ website:
           - guide/21_testlets.ipynb
           - guide/22_counts_and_times.ipynb
           - guide/23_hierarchies.ipynb
+          - guide/24_learning.ipynb
       - section: 'Reference'
         contents:
           - guide/90_reference.ipynb
