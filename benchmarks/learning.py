@@ -1,12 +1,12 @@
 """Following learners: prediction of a real log beside two rivals, and recovery in simulations.
 
-Run it like studies.py. `learning_assist09` needs csv/assist09_ordered under GAPMCDM_DATA, and takes in
-pyBKT if that is installed. The regression is the Best-LR of Gervet, Koedinger, Schneider and Mitchell (2020).
+Run it like studies.py. `learning_assist09` needs csv/assist09_ordered under GAPMCDM_DATA.
+The regression is the Best-LR of Gervet, Koedinger, Schneider and Mitchell (2020). Knowledge tracing is
+written out here, because pyBKT 1.4.3 fails with current releases of NumPy and scikit-learn.
 """
 
 import os
 import time
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -52,19 +52,52 @@ def regression(train: pd.DataFrame, test: pd.DataFrame, q: pd.DataFrame) -> np.n
     return fit.predict_proba(features(test, q))[:, 1]
 
 
-def knowledge_tracing(train: pd.DataFrame, test: pd.DataFrame, q: pd.DataFrame) -> np.ndarray:
-    """pyBKT with forgetting, one model a skill. An item with several skills gets their mean prediction."""
-    from pyBKT.models import Model
+class Chains:
+    """Each person's answers on each skill, as a hidden Markov chain of "unknown" and "known"."""
 
-    names = {"person": "user_id", "order": "order_id", "response": "correct"}
-    old, new = (
-        by_skill(rows, q).rename(columns=names).eval("skill_name = skill").astype({"skill_name": str})
-        for rows in (train, test)
-    )
-    model = Model(seed=0, num_fits=1, parallel=False)
-    model.fit(data=old, forgets=True)
-    found = model.predict(data=new).groupby("answer").correct_predictions.mean()
-    return found.reindex(range(len(test))).fillna(train.response.mean()).to_numpy()
+    def __init__(self, rows: pd.DataFrame, q: pd.DataFrame) -> None:
+        self.long = by_skill(rows, q).sort_values(["person", "skill", "answer"], ignore_index=True)
+        self.skill, self.y = self.long.skill.to_numpy(), self.long.response.to_numpy()
+        self.steps = list(
+            self.long.groupby(self.long.groupby(["person", "skill"]).cumcount()).indices.values()
+        )
+
+    def forward(self, fit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The chance of "known" before and after each answer, and that of a right answer."""
+        before, learn, forget, guess, hit = fit[:, self.skill]
+        after, of_known = np.zeros(len(self.y)), np.where(self.y, hit, 1 - hit)
+        of_unknown = np.where(self.y, guess, 1 - guess)
+        for t, n in enumerate(self.steps):
+            if t:
+                before[n] = after[n - 1] * (1 - forget[n]) + (1 - after[n - 1]) * learn[n]
+            after[n] = 1 / (1 + (1 - before[n]) * of_unknown[n] / (before[n] * of_known[n]))
+        return before, after, before * hit + (1 - before) * guess
+
+    def em_step(self, fit: np.ndarray) -> np.ndarray:
+        (before, after, _), (learn, forget) = self.forward(fit), fit[1:3, self.skill]
+        known, (learned, forgot, later, was) = after.copy(), np.zeros((4, len(after)))
+        for n in self.steps[:0:-1]:
+            learned[n] = known[n] * (1 - after[n - 1]) * learn[n] / before[n]
+            forgot[n] = (1 - known[n]) * after[n - 1] * forget[n] / (1 - before[n])
+            later[n], was[n] = 1, known[n] - learned[n] + forgot[n]
+            known[n - 1] = was[n]
+        tops = [known * (1 - later), learned, forgot, (1 - known) * self.y, known * self.y]
+        bottoms = [1 - later, later - was, was, 1 - known, known]
+        top, bottom = (
+            np.array([np.bincount(self.skill, x, fit.shape[1]) for x in part]) for part in (tops, bottoms)
+        )
+        return (top + FIRST_GUESS) / (bottom + 1)
+
+
+FIRST_GUESS = np.array([[0.5], [0.15], [0.05], [0.25], [0.85]])  # known, learn, forget, guess, no slip
+
+
+def knowledge_tracing(train: pd.DataFrame, test: pd.DataFrame, q: pd.DataFrame) -> np.ndarray:
+    """Corbett and Anderson's (1995) model with forgetting. Several skills give their mean prediction."""
+    old, new, fit = Chains(train, q), Chains(test, q), FIRST_GUESS.repeat(q.shape[1], axis=1)
+    for _ in range(60):
+        fit = old.em_step(fit)
+    return pd.Series(new.forward(fit)[2]).groupby(new.long.answer).mean().to_numpy()
 
 
 def ours(train: pd.DataFrame, test: pd.DataFrame, q: pd.DataFrame, dynamic: bool) -> np.ndarray:
@@ -102,8 +135,7 @@ def assist09(*_: object) -> pd.DataFrame:
         f"GaPM-CDM, {name}": ours(train, test, q, name == "dynamic") for name in ("dynamic", "constant")
     }
     chances["logistic regression (Best-LR)"] = regression(train, test, q)
-    if find_spec("pyBKT"):
-        chances["pyBKT, with forgetting"] = knowledge_tracing(train, test, q)
+    chances["Bayesian knowledge tracing, with forgetting"] = knowledge_tracing(train, test, q)
     return judged(test, chances)
 
 
