@@ -18,7 +18,7 @@ from ..data.background import Background
 from .dynamics import Dynamics
 from .sieve import ramps
 
-# %% ../../nbs/library/model/80_bank.ipynb #c16e2192
+# %% ../../nbs/library/model/80_bank.ipynb #178334b7
 class Groups(NamedTuple):
     """The populations of some groups."""
 
@@ -46,9 +46,11 @@ class Priors(NamedTuple):
         if self.background is None:
             return self.means, self.scales
         group, x, _ = self.background.rows(people)
-        return self.means[group] + x @ self.effects, self.scales[group]
+        return np.ascontiguousarray(self.means[group] + x @ self.effects), np.ascontiguousarray(
+            self.scales[group]
+        )
 
-# %% ../../nbs/library/model/80_bank.ipynb #0dd48b71
+# %% ../../nbs/library/model/80_bank.ipynb #29c9b695
 @dataclass(frozen=True, eq=False)
 class Bank:
     """Item `j` has the curves from `starts[j]` to `starts[j + 1]`, each on one `attribute`."""
