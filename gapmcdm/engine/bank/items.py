@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['ItemFit']
 
-# %% ../../../nbs/library/engine/bank/48_items.ipynb #e82514fd
+# %% ../../../nbs/library/engine/bank/48_items.ipynb #f0677395
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import ndtr
 
 from .curves import Squares, coefficients, find_covariances, multiply
 from .ramp_means import in_lanes
@@ -15,8 +16,9 @@ from .updates import DAMPING, Evidence, Hierarchy, adapted, limited
 from ..runtime.threads import map_threads
 from ..runtime.vectors import zeros
 from ...model.bank import Bank
+from ...model.sieve import ramps
 
-# %% ../../../nbs/library/engine/bank/48_items.ipynb #00676930
+# %% ../../../nbs/library/engine/bank/48_items.ipynb #d467a6ca
 _MOMENTUM, _CHUNK = 0.6, 2048
 
 
@@ -46,6 +48,16 @@ class ItemFit:
         self.eta[~self.free] = self.prior.skills[self.blank.attribute[~self.free]]
         self.weights = coefficients(self.eta, self.blank.starts)
         self.weights[self.held] = self.blank.weights[self.held]
+
+    def rescale(self, mean: float, sd: float) -> None:
+        """Rewrite every curve, and their prior, for z measured from `mean` in units of `sd`."""
+        z, prior = np.linspace(-4, 4, 161), self.prior
+        new, old = (ramps(ndtr(x), self.blank.knots, self.blank.degree) for x in (z, mean + sd * z))
+        matrix = np.linalg.lstsq(new, old)[0].T
+        self.eta, prior.skills, prior.mean = (
+            np.log(np.maximum(w @ matrix, w / 2)) for w in map(np.exp, (self.eta, prior.skills, prior.mean))
+        )
+        self._find_weights()
 
     def _times_covariance(self, rows: np.ndarray, n_threads: int) -> np.ndarray:
         given = in_lanes(rows)

@@ -6,7 +6,7 @@
 __all__ = ['TOLERANCE', 'LEARNING_PASSES', 'FEWEST_PASSES', 'MANY_ANSWERS', 'CHANGES', 'in_fixed_order', 'blank_bank', 'Link',
            'Task', 'BankFit']
 
-# %% ../../../nbs/library/engine/bank/50_passes.ipynb #ea18b760
+# %% ../../../nbs/library/engine/bank/50_passes.ipynb #83d7785b
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from ...data.log import Log
 from .batches import batches, each_batch
 from .curves import Squares, accumulate
 from .filter import Answers, pack
-from .gradient import OF_LOADINGS, Cavities, Gradients, differentiate
+from .gradient import OF_LOADINGS, OF_LOG_SD, OF_MEAN, Cavities, Gradients, differentiate
 from .groups import GroupFit
 from .items import ItemFit
 from .rates import RateFit, mean_break
@@ -52,7 +52,7 @@ def blank_bank(q: csr_array, knots: np.ndarray, degree: int = 1) -> Bank:
         np.zeros((q.shape[1], 1)),
     )
 
-# %% ../../../nbs/library/engine/bank/50_passes.ipynb #e892f3a9
+# %% ../../../nbs/library/engine/bank/50_passes.ipynb #10deafd0
 TOLERANCE, LEARNING_PASSES, FEWEST_PASSES, MANY_ANSWERS = 0.001, 16, 20, 300
 CHANGES = ["change", "change_in_correlations", "change_in_population"]
 
@@ -75,15 +75,17 @@ class Task(NamedTuple):
     link: Link | None = None
 
 
-def _of_loadings(counts: np.ndarray, found: Gradients, k: int) -> tuple[np.ndarray, np.ndarray]:
-    pulls, n = found.cells[:, OF_LOADINGS:], len(found.cells)
-    owners = csr_array(
-        (np.repeat(counts, np.diff(found.cell_starts)), found.attribute, np.arange(n + 1)), (n, k)
-    ).T
-    squares = np.einsum("na,nb->nab", pulls, pulls).reshape(n, pulls.shape[1] ** 2)
-    return owners @ pulls, (owners @ squares).reshape(k, pulls.shape[1], -1)
+def _of_loadings(counts: np.ndarray, found: Gradients, loadings: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The gradient and the information in the loadings, and then in z's mean and the factors' log SD."""
+    pulls, (k, rank), n = found.cells[:, OF_LOADINGS:], loadings.shape, len(found.cells)
+    person, own = np.repeat(np.arange(len(counts)), np.diff(found.cell_starts)), loadings[found.attribute]
+    owners = csr_array((counts[person], found.attribute, np.arange(n + 1)), (n, k)).T
+    squares, shared = np.einsum("na,nb->nab", pulls, pulls).reshape(n, rank**2), (own**2).sum(axis=1)
+    of_cells = shared * found.cells[:, OF_LOG_SD] + (1 - shared) * (own * pulls).sum(axis=1)
+    both = np.array([np.bincount(person, part, len(counts)) for part in (found.cells[:, OF_MEAN], of_cells)])
+    return owners @ pulls, (owners @ squares).reshape(k, rank, rank), both @ counts, both**2 @ counts
 
-# %% ../../../nbs/library/engine/bank/50_passes.ipynb #8e6008d5
+# %% ../../../nbs/library/engine/bank/50_passes.ipynb #8f3c5cb9
 class BankFit:
     """The parts of a fit, and a row for each of its passes."""
 
@@ -141,7 +143,10 @@ class BankFit:
             if (weights < 1).any():  # no more can be left out than went in
                 sizes = np.diff(bank.starts)[answers.item] * self.rare[answers.item]
                 last *= np.repeat(np.minimum(weights, 1), sizes)[:, None, None]
-            parts = [[np.array(counts[people] @ found.likelihood)], _of_loadings(counts[people], found, k)]
+            parts = [
+                [np.array(counts[people] @ found.likelihood)],
+                _of_loadings(counts[people], found, bank.loadings),
+            ]
             parts += [part.sums(people, found) if part else () for part in (self.groups, self.rates)]
             return (answers.item, bank.starts, found.curves, weights, found.tau), parts
 
@@ -163,7 +168,12 @@ class BankFit:
             self.items.restart()
         self.items.update(gradient, information, turn <= LEARNING_PASSES and not self.task.link, n_threads)
         if self.loadings:
-            self.loadings.update(*of_loadings, turn > 10)
+            self.loadings.update(*of_loadings[:2], turn > 10)
+            if turn <= LEARNING_PASSES:
+                shift, step = np.clip(
+                    0.5 * of_loadings[2] / (of_loadings[3] + 10), [-0.2, -0.05], [0.2, 0.05]
+                )
+                self.items.rescale(shift, self.of_skills @ self.loadings.widen(step))
         length = sum(
             part.update(sums) for part, sums in ((self.groups, of_groups), (self.rates, of_rates)) if part
         )

@@ -103,7 +103,7 @@ class Hierarchy:
         self.variances = np.clip(self.variances * ratios.clip(0.5, 2) ** [[1.5], [1]], 1e-3, self.most)
         return [limited(self.mean + shift + e @ among - self.skills, 0.3), limited(shift, 0.3)]
 
-# %% ../../../nbs/library/engine/bank/40_updates.ipynb #3bad3a7d
+# %% ../../../nbs/library/engine/bank/40_updates.ipynb #0e505141
 MOST_FACTORS, _LONGEST, _SPREAD = 10, 0.975, 0.15
 
 
@@ -148,6 +148,13 @@ class Loadings:
                 1, 0.07 / np.sqrt(np.mean(self.values[:, 1:] ** 2, axis=0) + 1e-12)
             )
             self.values = _within_bounds(self.values)
+
+    def widen(self, step: float) -> np.ndarray:
+        """Multiply the factors by exp(`step`) and standardise again. Returns the SD that each skill had."""
+        sds = np.sqrt(1 + (self.values**2).sum(axis=1) * np.expm1(2 * step))
+        self.values = _within_bounds(self.values * (np.exp(step) / sds)[:, None])
+        self.means = self.means * np.exp(step) / sds.mean()
+        return sds
 
     def _learn(self, determined: np.ndarray) -> None:
         squares, first = ((self.values - self.means) ** 2).sum(axis=0), np.eye(1, len(self.means))[0]
