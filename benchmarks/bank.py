@@ -63,4 +63,4 @@ def recoveries(name: str, replications: int, jobs: int | None) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    main({"bank_recovery": (recoveries, 8)})
+    main({"bank_recovery": (recoveries, 6)})

@@ -194,4 +194,4 @@ def live(*_: object) -> pd.DataFrame:
 
 if __name__ == "__main__":
     real = {"learning_assist09": (assist09, 1)} if FOLDER.exists() else {}
-    main({"learning_recovery": (recoveries, 6), "learning_live": (live, 1)} | real)
+    main({"learning_recovery": (recoveries, 4), "learning_live": (live, 1)} | real)
