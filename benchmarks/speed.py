@@ -1,6 +1,7 @@
 """Measure speed and memory, and the ECPE figures that go with them. Run it on a quiet machine.
 
-    python benchmarks/speed.py [headline] [waits] [attributes] [command] [protocol] [scaling] [million] [partitions]
+    python benchmarks/speed.py [headline] [waits] [attributes] [command] [protocol] [scaling] [million]
+                               [partitions]
 
 Each part writes a table to nbs/results. Times are warm and on all cores, unless a row says otherwise.
 """

@@ -113,7 +113,7 @@ def _match(q: pd.DataFrame, responses: Responses, indexed: bool) -> tuple[pd.Dat
             kept = kept.loc[:, ~idle] if not idle.all() else kept
     return kept, notes
 
-# %% ../../nbs/library/data/30_qmatrix.ipynb #35d0e2e5
+# %% ../../nbs/library/data/30_qmatrix.ipynb #a9b8aea9
 def _refuse_idle(items: pd.Index) -> None:
     if len(items):
         raise ValueError(
@@ -146,8 +146,9 @@ def match_q(
 
     Unless `limited`, Q may be a large bank. Unless `complete`, it may leave attributes without an item.
     """
-    if issparse(q) and np.ndim(q) == 2 or is_sparse(q):  # refuse it before it is filled in
-        check_q_size(*sorted(np.shape(q), reverse=True))
+    shape = getattr(q, "shape", ())
+    if issparse(q) and len(shape) == 2 or is_sparse(q):  # refuse it before it is filled in
+        check_q_size(*sorted(shape, reverse=True))
     frame = as_frame(csr_array(q).toarray() if issparse(q) else q, "Q")
     if frame.empty:
         raise ValueError(f"Q is empty: {frame.shape[0]} items x {frame.shape[1]} attributes.")

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Testlets', 'match_testlets', 'testlet_columns', 'screen_testlets']
 
-# %% ../../nbs/library/data/33_testlets.ipynb #11ac378d
+# %% ../../nbs/library/data/33_testlets.ipynb #faaf2801
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,13 @@ from pandas.api.types import is_list_like
 
 from .names import check_unique, has_names, list_names, name_keys
 
-# %% ../../nbs/library/data/33_testlets.ipynb #6137a5dc
+# %% ../../nbs/library/data/33_testlets.ipynb #dea557f6
 Testlets: TypeAlias = (
     pd.Series | pd.DataFrame | Mapping[Hashable, object] | Sequence[Hashable] | np.ndarray | None
 )
 
 
-def _as_column(given: object, items: pd.Index) -> pd.Series:
+def _as_column(given: Any, items: pd.Index) -> pd.Series:
     """The labels under the names of their items."""
     if isinstance(given, pd.DataFrame) and given.shape[1] in (1, 2):
         return (given if given.shape[1] == 1 else given.set_index(given.columns[0])).iloc[:, 0]
@@ -34,7 +34,7 @@ def _as_column(given: object, items: pd.Index) -> pd.Series:
         not is_list_like(given)
         or np.ndim(np.asarray(given, dtype=object)) != 1
         or any(map(is_list_like, given))
-    ):  # type: ignore[call-overload]
+    ):
         raise ValueError(
             "testlets must give each item's passage, as in {'item1': 'A', 'item2': 'A'}, or each passage's "
             f"items, as in {{'A': ['item1', 'item2']}}; got a {type(given).__name__}."

@@ -20,7 +20,7 @@ from .sieve import ramps
 from .steps import Steps
 from .testlet_effects import TestletEffects
 
-# %% ../../nbs/library/model/62_testlets.ipynb #2b28409f
+# %% ../../nbs/library/model/62_testlets.ipynb #3ce2c000
 def n_testlets(model: Model) -> int:
     return len(model.effects.angles)
 
@@ -53,12 +53,11 @@ def at_nodes(model: Model) -> Model:
         (own,) = np.nonzero(model.mask[:, v * basis.n_ramps])
         values = ramps(ndtr(c * np.r_[-4, _FINE, 4] + s * NODES[:, None]), basis.knots, basis.degree)
         heights[own, :, attribute] = np.moveaxis(values @ model.ramp_weights[own, v].T, 2, 0)
-    heights = heights.reshape(-1, *heights.shape[2:])
-    weights = np.diff(heights, prepend=0).reshape(len(heights), -1).clip(0)
+    weights = np.diff(heights, prepend=0).reshape(len(heights) * len(NODES), -1).clip(0)
     fine = Basis(k, np.append(_FLOOR_KNOT, ndtr(_FINE)))
     return Model(fine, weights > 0, weights, model.copula)
 
-# %% ../../nbs/library/model/62_testlets.ipynb #66801113
+# %% ../../nbs/library/model/62_testlets.ipynb #43902007
 def step_chances(model: Model, steps: Steps, u: np.ndarray) -> np.ndarray:
     """The probability of passing each step that is reached, given the attributes `u` alone."""
     if not n_testlets(model):

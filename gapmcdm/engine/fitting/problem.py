@@ -15,7 +15,7 @@ from ...data.design import SurveyDesign
 from ..posterior.likelihood import infer
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/fitting/05_problem.ipynb #3de4bd71
+# %% ../../../nbs/library/engine/fitting/05_problem.ipynb #1f3bbe73
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The data of a fit, and how to run it. `counts` are the sample weights."""
@@ -36,7 +36,7 @@ class Problem:
             codes=self.codes[chosen],
             counts=self.counts[chosen],
             background=background,
-            design=self.design and self.design.rows(chosen),
+            design=self.design and self.design.rows(np.arange(len(self.codes))[chosen]),
         )
 
     def informative(self) -> "Problem":

@@ -25,7 +25,7 @@ from ...model.prior import Prior, curves_of
 from ...model.regression import Regression, group_moments
 from ...model.testlets import n_testlets
 
-# %% ../../../nbs/library/engine/fitting/56_run.ipynb #b9942927
+# %% ../../../nbs/library/engine/fitting/56_run.ipynb #6baea0b2
 def _with_anchors(model: Model, start: Model, prior: Prior) -> Model:
     """`model` with the anchored items exactly as they are in `start`."""
     if prior.anchored is None:
@@ -109,7 +109,7 @@ class Run:
             self._on_first_batch, self.curves_per_person = False, self.curves_per_person / factor
             self.iterates.clear()
         z, regression = from_lanes(self.ascent.state.people.chains.z, batches.size), self.regression
-        z = batches.advance(z, regression and self._prior_means)
+        z = batches.advance(z, self._prior_means if regression else None)
         batch, burn_in = self.problem.rows(batches.rows), min(self.schedule.batch_burn_in, count // 2)
         self.ascent.replace_people(batch.codes, factor * batch.counts, z)
         if regression and batch.background:

@@ -51,7 +51,7 @@ from ...model.copula import Copula
 from ...model.items import PROBABILITY_FLOOR, Basis, Model
 from ...model.sieve import polynomial_pieces, segment_widths
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #b8d1498c
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #cb158aff
 class Panel(NamedTuple):
     """The answers of some units. Point `i` of a unit belongs to its person number `i * stride`."""
 
@@ -66,7 +66,7 @@ def make_panel(codes: np.ndarray, in_packs: bool = True) -> Panel:
     signs[:n_people, :n_items] = codes > 0
     signs[:n_people, :n_items] -= codes == 0
     signs = np.ascontiguousarray(signs.reshape(-1, size, signs.shape[1] // LANES, LANES).swapaxes(1, 2))
-    return Panel(signs, as_lists(signs.view(np.int64).any(axis=(2, 3))), int(in_packs))
+    return Panel(signs, as_lists(np.asarray(signs.view(np.int64).any(axis=(2, 3)))), int(in_packs))
 
 # %% ../../../nbs/library/engine/posterior/20_density.ipynb #0af4eb2c
 class BasisMap(NamedTuple):
@@ -148,7 +148,7 @@ def order_by_attributes(model: Model) -> np.ndarray:
     first, n_ramps = model.basis.first_product, model.basis.n_ramps
     return np.lexsort(np.hstack([model.mask[:, :first:n_ramps], model.mask[:, first:]]).T)
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #c6a895de
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #5c07c119
 @kernel
 def fill_table(packed: PackedModel, weights: np.ndarray, block: int) -> None:
     """Compute one block of items of the table from their weights."""
@@ -189,7 +189,7 @@ def reads_per_point(packed: PackedModel) -> int:
     sizes = packed.lists[:, :, 0].sum(axis=0)
     return max(int(2 * sizes[ATTRIBUTES] + sizes[FURTHER_SLOTS]), 1)
 
-# %% ../../../nbs/library/engine/posterior/20_density.ipynb #928ca34f
+# %% ../../../nbs/library/engine/posterior/20_density.ipynb #1c7da921
 class Points(NamedTuple):
     """Sixteen values of `z`, and what the kernel works out about them."""
 
@@ -214,11 +214,14 @@ def make_points(packed: PackedModel) -> Points:
     n_slots = k * (basis_map.degree + 1) + n_terms
     rows = zeros(n_slots, dtype=np.int32)
     rows[n_slots - n_terms :] = np.arange(basis_map.n_rows - n_terms, basis_map.n_rows)[:, None]
-    size, parts = packed.links.max() + 1, zeros(2, LANES)
+    size, parts, (u, density, scale, slopes) = packed.links.max() + 1, zeros(2, LANES), zeros(4, k)
     parts[0] = 1
     return Points(
         zeros(size),
-        *zeros(4, k),
+        u,
+        density,
+        scale,
+        slopes,
         zeros(size),
         rows,
         zeros(n_slots),

@@ -33,7 +33,7 @@ from gapmcdm.engine.runtime.vectors import (
 )
 from ...model.items import Model
 
-# %% ../../../nbs/library/engine/posterior/37_normal_proposal.ipynb #fce5cb53
+# %% ../../../nbs/library/engine/posterior/37_normal_proposal.ipynb #c66a4516
 class Graph(NamedTuple):
     """For each row of z: lists of those that share an item with it, and of the blocks of its items."""
 
@@ -46,7 +46,8 @@ def graph_of(model: Model, links: np.ndarray) -> Graph:
     basis, enters = model.basis, (links[..., None] == np.arange(links.max() + 1)).any(axis=1)
     q = model.mask[:, : basis.first_product : basis.n_ramps].astype(np.float32)
     for b, product in enumerate(basis.products, basis.first_product):
-        q[np.ix_(model.mask[:, b], [k for k, _, _ in product.factors])] = 1
+        for k, _, _ in product.factors:
+            q[model.mask[:, b], k] = 1
     q, spans = q @ enters, np.column_stack([enters.argmax(axis=0), len(enters) - enters[::-1].argmax(axis=0)])
     return Graph(as_lists(q.T @ q > 0), as_lists(any_in_blocks(q > 0).T), spans)
 

@@ -26,7 +26,7 @@ from gapmcdm.engine.runtime.vectors import (
     zeros,
 )
 
-# %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #393a455b
+# %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #2cf4e6e6
 class Draws(NamedTuple):
     """One person's proposal, and their draws in packs of `LANES`."""
 
@@ -40,7 +40,8 @@ class Draws(NamedTuple):
 
 
 def make_draws(n_packs: int, k: int) -> Draws:
-    return Draws(np.zeros(k), np.zeros((k, k)), *zeros(2, n_packs, k), *zeros(2, n_packs), zeros(k))
+    (z, u), (log_weights, weights) = zeros(2, n_packs, k), zeros(2, n_packs)
+    return Draws(np.zeros(k), np.zeros((k, k)), z, u, log_weights, weights, zeros(k))
 
 # %% ../../../nbs/library/engine/posterior/34_weighted_draws.ipynb #db07322b
 @inline

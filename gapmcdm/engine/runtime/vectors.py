@@ -55,7 +55,7 @@ def kernel(function: Callable[..., object]) -> Callable[..., Any]:
     in_vectors = "load" in function.__globals__
     return make_kernel(function, short_loops=in_vectors, cached=digest is not None)
 
-# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #68b0d805
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #016a36d5
 LANES = 16
 Vector = Any  # a compiled `_VectorType`; it has no Python counterpart
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
@@ -95,7 +95,8 @@ def to_lanes(rows: np.ndarray) -> np.ndarray:
 
 def any_in_blocks(mask: np.ndarray) -> np.ndarray:
     """Whether any of `LANES` rows is true: from (n, m) to (n / LANES, m)."""
-    return np.pad(mask, [(0, -len(mask) % LANES), (0, 0)]).reshape(-1, LANES, mask.shape[1]).any(axis=1)
+    whole = np.pad(mask, [(0, -len(mask) % LANES), (0, 0)])
+    return np.logical_or.reduce(whole.reshape(-1, LANES, mask.shape[1]), axis=1)
 
 
 def from_lanes(dealt: np.ndarray, n: int) -> np.ndarray:
@@ -166,7 +167,7 @@ def _repeat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
         builder.insert_element(empty, value, ir.IntType(32)(0)), empty, _INTEGERS(None)
     )
 
-# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #5808e5db
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #ca8ad69b
 def as_lists(mask: np.ndarray) -> np.ndarray:
     """From (..., n) to (..., 1 + the longest list)."""
     sizes = mask.sum(axis=-1, keepdims=True)
