@@ -89,13 +89,13 @@ def summarised(
 
 if __name__ == "__main__":
     shares = dict.fromkeys(CASES, 0.2) | {"base": 1, "3,000 people": 0.4, "60 ratings, 12 attributes": 0.05}
-    resampled = {"base": 1, "plateau curves, 400 people": 0.7}
+    resampled = {"base": 1, "plateau curves, 400 people": 0.67}
     main(
         {
             "coverage": (partial(coverages, shares, {}), 80),
             "coverage_bootstrap": (
                 partial(coverages, resampled, {"method": "bootstrap", "n_resamples": 39}),
-                14,
+                12,
             ),
             "q_validation": (partial(summarised, validation, {"sigma": [0.0, 0.7, 0.85]}), 20),
         }

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import kstest
 from studies import ROOT, main
-from truths import make_truth
+from truths import make_truth, recover
 
 import gapmcdm as gm
 from gapmcdm.engine.fitting import solver
-from gapmcdm.simulation import cyclic_q, gapm_truth, match_attributes, paper_q
+from gapmcdm.model.sieve import boundary_knots
+from gapmcdm.simulation import SHAPES, cyclic_q, gapm_truth, match_attributes, paper_q
 from gapmcdm.studies.runner import design, run_study, summarise_study
 
 PAIRS = np.triu_indices(3, 1)
@@ -112,5 +113,21 @@ def exploratory_correlations(name: str, replications: int, jobs: int | None) -> 
     return results.drop(columns=["seed", "warnings", "error"])
 
 
+def low_knot(name: str, replications: int, jobs: int | None) -> pd.DataFrame:
+    """The default knots against those with one more near zero, on the same data."""
+    cells = design(weights=["uneven"], correlations=["equal"], shape=list(SHAPES), N=[1000], J=[20])
+    tables, run = [], partial(run_study, recover, cells, replications, seed=22, n_jobs=jobs)
+    for label, knots in {"default": "boundary", "low knot": [0.002, *boundary_knots().tolist()]}.items():
+        results = run(ROOT / ".runs" / name / label, settings={"options": {"knots": knots}})
+        tables.append(results[["shape", "replication", "AvISE"]].assign(knots=label))
+    return pd.concat(tables)
+
+
 if __name__ == "__main__":
-    main({"recovery": (recovery, 40), "exploratory_correlations": (exploratory_correlations, 8)})
+    main(
+        {
+            "recovery": (recovery, 40),
+            "low_knot": (low_knot, 4),
+            "exploratory_correlations": (exploratory_correlations, 8),
+        }
+    )

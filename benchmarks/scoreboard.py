@@ -9,7 +9,7 @@ all that is kept, and is written to nbs/results when it is complete. mirt is in 
 
 import argparse
 import time
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from studies import ROOT
 
 import gapmcdm as gm
 from gapmcdm.engine.runtime.parallel import run_tasks
+from gapmcdm.model.sieve import boundary_knots
 
 CACHE = ROOT / ".runs" / "scoreboard"
 FOLDS = 5
@@ -29,10 +30,12 @@ BINARY += ["sat12", "hci", "pirls11", "pisa09_math", "pisa18_times"]
 # A name that ends in a number is fitted to that many people, who are others in each fold.
 RATINGS = ["promis_ratings", "anxiety", "verbal_aggression", "bfi", "anxiety_120", "bfi_150", "spi_150"]
 MODELS = {"GaPM": BINARY + RATINGS, "2PL": BINARY, "3PL": BINARY, "GRM": RATINGS}
-MODELS |= {"PMCDM": BINARY, "CDM": BINARY}
+MODELS |= {"PMCDM": BINARY, "CDM": BINARY, "GaPM, low knot": BINARY}
 ONE_ATTRIBUTE = ["math_exam", "hci", "pirls11", "pisa09_math", "pisa18_times", "anxiety", "anxiety_120"]
 EXPLORED = {"ecpe": 3, "fractions": 3, "probability": 2, "math_exam": 2, "mcmi": 4, "sat12": 2}
 EXPLORED |= {"anxiety": 2, "verbal_aggression": 3, "bfi_150": 5, "spi_150": 4}
+SAMPLES = dict.fromkeys(["promis_ratings", "anxiety", "anxiety_120"], "promis")  # sets of the same people
+SAMPLES |= {"bfi_150": "bfi", "spi_150": "spi"}
 # mirt's points for each factor. Other sets can be added, but a fine enough grid takes minutes or more a fold.
 MIRT_POINTS = {"math_exam": 61, "anxiety": 121, "promis": 41}
 
@@ -46,7 +49,7 @@ class Entry(NamedTuple):
 def entries() -> list[Entry]:
     found = []
     for name, (model, sets) in product(BINARY + RATINGS, MODELS.items()):
-        several, general = name not in ONE_ATTRIBUTE, model not in ("PMCDM", "CDM")
+        several, general = name not in ONE_ATTRIBUTE, model in ("GaPM", "2PL", "3PL", "GRM")
         structures = {
             "Q": True,
             "one factor": general and several,
@@ -113,7 +116,8 @@ def held_out(entry: Entry, fold: int) -> dict[str, np.ndarray | bool | float]:
         values, converged = item_response.log_likelihood(fit, codes[test]), fit.converged
     else:
         attributes = {"n_attributes": q.shape[1]} if explored else {"q": q}
-        estimator = {"GaPM": gm.GaPMCDM, "PMCDM": gm.PMCDM, "CDM": gm.CDM}[model]
+        low_knot = partial(gm.GaPMCDM, knots=[0.002, *boundary_knots()])
+        estimator = {"GaPM": gm.GaPMCDM, "GaPM, low knot": low_knot, "PMCDM": gm.PMCDM, "CDM": gm.CDM}[model]
         estimator = estimator(**attributes, random_state=fold, n_jobs=1, progress=False)
         if name in RATINGS:
             y = y.astype(pd.CategoricalDtype(range(n_categories), ordered=True))
@@ -143,7 +147,7 @@ def tabulate(wanted: list[Entry]) -> pd.DataFrame:
     """A row for each entry. `lead` is that of GaPM with the same structure, and `lead_with_q` that with Q."""
     found, rows = {entry: result for entry in wanted if (result := collected(entry))}, []
     for entry, (totals, summary) in found.items():
-        rows.append(entry._asdict() | summary)
+        rows.append({"sample": SAMPLES.get(entry.set, entry.set)} | entry._asdict() | summary)
         for suffix, structure in ("", entry.structure), ("_with_q", "Q"):
             if ours := found.get(Entry(entry.set, structure, "GaPM")):
                 lead = pd.Series(ours[0] - totals)
