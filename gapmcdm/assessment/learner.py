@@ -217,7 +217,7 @@ def _next_item(self: "Learner", among: Iterable[Hashable] | None = None, time: A
 
 _COLUMNS = pd.Index(["mean", "sd", "lower", "upper"])
 
-# %% ../../nbs/library/assessment/55_learner.ipynb #ddeba2a5
+# %% ../../nbs/library/assessment/55_learner.ipynb #d6f1d8fe
 _STATE_FORMAT = 1
 
 
@@ -288,7 +288,7 @@ def _start(self: "Learner", model: FittedModel, bank: Bank, background: list[flo
     if background is not None and not np.isfinite(background).all():
         raise ValueError("its background is not finite")
     priors = bank.priors(
-        background and Background(np.array([int(background[0])]), np.array([background[1:]]), 1)
+        Background(np.array([int(background[0])]), np.array([background[1:]]), 1) if background else None
     )
     self._shared, self._packed, self._prior = (
         _shared_by(bank, model),

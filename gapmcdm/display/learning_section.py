@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = ['learning']
 
-# %% ../../nbs/library/display/59_learning_section.ipynb #092ef56f
-from typing import Any
+# %% ../../nbs/library/display/59_learning_section.ipynb #1d588bdb
+from typing import Any, cast
 
 import numpy as np
 
+from ..data.log import Log
 from .case import Case
 from .class_view import RANGE
 from .learning_plots import learner_path, learning_curve
 from .page import Section, picture, titled
 from .people_sections import in_words
 
-# %% ../../nbs/library/display/59_learning_section.ipynb #d272daad
+# %% ../../nbs/library/display/59_learning_section.ipynb #df48920f
 _MOST_CURVES, _MOST_ANSWERS, _FEW_ANSWERS = 6, 1_000_000, 200
 
 
@@ -24,7 +25,7 @@ def learning(case: Case, section: Section) -> None:
     model: Any = case.model
     if getattr(model, "dynamics_", None) is None:
         return
-    log = case.y[:: 1 + case.log.n_answers // _MOST_ANSWERS]  # type: ignore[index]
+    log = cast(Log, case.y)[:: 1 + case.log.n_answers // _MOST_ANSWERS]
     trace, facts = model.trace(log, RANGE), model.summary().facts
     table = model.learning_.assign(
         answers=trace.attribute.value_counts().reindex(model.attributes_, fill_value=0)
@@ -57,7 +58,7 @@ def learning(case: Case, section: Section) -> None:
     if len(case.listing.ids):
         lengths = np.diff(log.starts)
         chosen = np.argsort(lengths)[-1 - np.count_nonzero(lengths) // 4]
-        own = model.trace(log[[chosen]], RANGE).assign(person="one learner")
+        own = model.trace(log[chosen : chosen + 1], RANGE).assign(person="one learner")
         section.figures.append(picture("The path of one learner", learner_path, (7.5, 3.6), own))
     titles = {
         "answers": "Answers",

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['to_follow', 'predict_next', 'trace']
 
-# %% ../../nbs/library/estimators/60_following.ipynb #4d4298ea
+# %% ../../nbs/library/estimators/60_following.ipynb #63dee52a
 from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from .protocol import require_fitted
 from .samples import background_of
 from ..files.rescoring import recode
 
-# %% ../../nbs/library/estimators/60_following.ipynb #a012bc08
+# %% ../../nbs/library/estimators/60_following.ipynb #3135b389
 def to_follow(model: Any, log: Log | Sample, about: Mapping[str, Any], purpose: str) -> Scorer:
     """The people of a `log` in order, with its items and its coding as the `model` has them."""
     require_fitted(model)
@@ -32,7 +32,7 @@ def to_follow(model: Any, log: Log | Sample, about: Mapping[str, Any], purpose: 
     require_order(log.y if isinstance(log, Sample) else log, purpose)
     unused(about, ("sample_weight", *DESIGN), "One person's result does not depend on how they were drawn")
     sample = as_sample(
-        log, about, lambda y: right_or_wrong(recode(y, model.coding_).with_items(model.items_))
+        log, about, lambda y: right_or_wrong(cast(Log, recode(y, model.coding_)).with_items(model.items_))
     )
     return backend.scorer(sample.codes, background_of(model, sample))
 

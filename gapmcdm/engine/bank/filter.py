@@ -307,7 +307,7 @@ def observe(
     state.counts[1] += 1
     return chance
 
-# %% ../../../nbs/library/engine/bank/24_filter.ipynb #15aa6341
+# %% ../../../nbs/library/engine/bank/24_filter.ipynb #74052bd4
 class Answers(NamedTuple):
     """Some people's answers, and the prior means and SDs of their z: a row each, or one for all."""
 
@@ -358,8 +358,8 @@ def take_in(bank: Packed, state: State, tape: Tape, answers: Answers, path: Path
                 store(load(bank.weights, first, block), tape.weights, 0, block)
             path.chances[n] = observe(bank, state, tape, np.int64(0), item, answers.response[n], time)
             for curve in range(first, stop if len(path.after) else first):
-                k = np.int64(bank.attribute[curve])
-                path.after[entry, 0], path.after[entry, 1] = moments(bank, state, k, time, link)
+                skill = np.int64(bank.attribute[curve])
+                path.after[entry, 0], path.after[entry, 1] = moments(bank, state, skill, time, link)
                 entry += 1
         for k in range(len(bank.rates) if len(path.present) else 0):
             path.present[person, k, 0], path.present[person, k, 1] = moments(
