@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['above_cuts', 'second_sitting']
 
-# %% ../../nbs/library/assessment/18_log_decisions.ipynb #396ea817
+# %% ../../nbs/library/assessment/18_log_decisions.ipynb #5f1bbdb0
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..estimators.bank import as_bank
 from ..estimators.protocol import FittedModel
 from ..model.sieve import ramps
 
-# %% ../../nbs/library/assessment/18_log_decisions.ipynb #880a038d
+# %% ../../nbs/library/assessment/18_log_decisions.ipynb #abafbecd
 def above_cuts(model: FittedModel, log: Log, background: Background | None, cuts: np.ndarray) -> np.ndarray:
     """Each person's posterior probability that their mastery meets each cut: (n, K)."""
     return chances_above(as_bank(model).scorer(log, background), cuts)

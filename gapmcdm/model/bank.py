@@ -18,7 +18,7 @@ from ..data.background import Background
 from .dynamics import Dynamics
 from .sieve import ramps
 
-# %% ../../nbs/library/model/80_bank.ipynb #178334b7
+# %% ../../nbs/library/model/80_bank.ipynb #30f87889
 class Groups(NamedTuple):
     """The populations of some groups."""
 

@@ -15,7 +15,7 @@ import numpy as np
 from ...data.log import Log
 from ..runtime.threads import map_threads
 
-# %% ../../../nbs/library/engine/bank/05_batches.ipynb #0a5a495a
+# %% ../../../nbs/library/engine/bank/05_batches.ipynb #da20abf4
 _Result = TypeVar("_Result")
 
 

@@ -277,7 +277,7 @@ def _undo_answer(
     for e in range(n - 1, -1, -1):
         _undo_opening(bank, state, tape, found.adjoint, entry + e, skills[e], shared)
 
-# %% ../../../nbs/library/engine/bank/26_gradient.ipynb #8a542b9f
+# %% ../../../nbs/library/engine/bank/26_gradient.ipynb #3227e9a3
 @inline
 def _close_cells(bank: Packed, state: State, found: Gradients, person: int) -> None:
     """The loadings and the prior's SD also set the variance with which a skill's own part starts."""

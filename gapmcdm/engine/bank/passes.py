@@ -85,7 +85,7 @@ def _of_loadings(counts: np.ndarray, found: Gradients, loadings: np.ndarray) -> 
     both = np.array([np.bincount(person, part, len(counts)) for part in (found.cells[:, OF_MEAN], of_cells)])
     return owners @ pulls, (owners @ squares).reshape(k, rank, rank), both @ counts, both**2 @ counts
 
-# %% ../../../nbs/library/engine/bank/50_passes.ipynb #8f3c5cb9
+# %% ../../../nbs/library/engine/bank/50_passes.ipynb #7943ed86
 class BankFit:
     """The parts of a fit, and a row for each of its passes."""
 
@@ -168,7 +168,7 @@ class BankFit:
             self.items.restart()
         self.items.update(gradient, information, turn <= LEARNING_PASSES and not self.task.link, n_threads)
         if self.loadings:
-            self.loadings.update(*of_loadings[:2], turn > 10)
+            self.loadings.update(of_loadings[0], of_loadings[1], turn > 10)
             if turn <= LEARNING_PASSES:
                 shift, step = np.clip(
                     0.5 * of_loadings[2] / (of_loadings[3] + 10), [-0.2, -0.05], [0.2, 0.05]
