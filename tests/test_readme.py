@@ -43,14 +43,13 @@ def on_other_truths():
 def accuracy():
     """The figures of each row on accuracy, in the README's order and with its rounding."""
     ecpe = stored("ecpe_protocol", index_col="measure").value
-    board = stored("scoreboard").query("model != 'GaPM'")
-    sample = board["set"].replace({"promis_ratings": "promis", "anxiety": "promis"})
-    leads = (board.lead / board.standard_error).groupby(sample).min()
+    board = stored("scoreboard").loc[lambda table: ~table.model.str.startswith("GaPM")]
+    leads = (board.lead / board.standard_error).groupby(board["sample"]).min()
     return [
         against_samd(),
         on_other_truths(),
         [f"{-ecpe[f'{solver}, mean test log-likelihood']:,.1f}" for solver in ("default solver", "SA-MD")],
-        [f"{(leads > 2).sum()}", f"{leads.between(-2, 2).sum()}", f"{(leads < -2).sum()}", f"{len(leads)}"],
+        [f"{(leads > 2).sum()}", f"{leads.between(-1, 2).sum()}", f"{(leads < -1).sum()}", f"{len(leads)}"],
         [f"{auc:.3f}" for auc in stored("logs_assist09")["test AUC"]],
     ]
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PEOPLE_FLAGS', 'other_flags', 'about_columns', 'about_values', 'log_flags', 'about_log', 'log_of']
 
-# %% ../../nbs/library/command/48_large.ipynb #5fb5dc4e
+# %% ../../nbs/library/command/48_large.ipynb #a24dc3fa
 import argparse
 import inspect
 import os
@@ -20,7 +20,8 @@ from ..data.design import jackknife_weights
 from ..data.log import Log
 from ..data.names import ReadingNote
 from ..data.notes import warn
-from ..data.responses import MAX_ATTRIBUTES, MAX_ITEMS
+from ..data.responses import MAX_ITEMS
+from ..estimators.bank_choice import MANY_SKILLS
 from ..estimators.partitions import described
 from ..files.columns import find_columns
 from ..files.logs import columns_by_person, first_rows, looks_like_a_log, read_log
@@ -92,7 +93,7 @@ def about_log(options: argparse.Namespace, log: Log) -> dict[str, Any]:
     table = columns_by_person(path, log.people, named_columns(about), **flags)
     return about_values(options, described(table, about)[1])
 
-# %% ../../nbs/library/command/48_large.ipynb #5e79f591
+# %% ../../nbs/library/command/48_large.ipynb #1700c4dc
 def log_of(
     options: argparse.Namespace,
     q: pd.DataFrame | None,
@@ -115,7 +116,7 @@ def log_of(
             f"A log takes no {', '.join(others)}: it holds one person, item and answer in each row. "
             "Leave that out, or give the answers as one file without --log."
         )
-    beyond = bank or q is not None and (len(q) > MAX_ITEMS or q.shape[1] > MAX_ATTRIBUTES)
+    beyond = bank or q is not None and (len(q) > MAX_ITEMS or q.shape[1] > MANY_SKILLS)
     if not options.log:
         large = (
             beyond or os.path.isfile(path) and os.path.getsize(path) > _LARGE_FILE and "repeats" not in flags

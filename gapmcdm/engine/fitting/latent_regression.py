@@ -193,7 +193,7 @@ class Evidence(NamedTuple):
             of_departures=self.of_departures - axes @ (information * change) @ axes.mT,
         )
 
-# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #21608e12
+# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #98edaf87
 def _by_group(members: csr_array, matrices: np.ndarray) -> np.ndarray:
     return (members @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])
 
@@ -302,7 +302,7 @@ class RegressionFit:
         """Drop the estimates that no average will need."""
         self.history = {t: e for t, e in self.history.items() if t > until or t == max(self.history)}
 
-# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #a1374ed5
+# %% ../../../nbs/library/engine/fitting/55_latent_regression.ipynb #21ff8fbc
 FEW_TO_AN_ITEM, FEW_ON_AN_ATTRIBUTE, SPARSE_SHARE = 60, 10, 1 / 3
 
 
@@ -314,5 +314,5 @@ def warn_if_sparse(to_an_item: float, n_people: float, n_items: int, n_attribute
         warn(
             f"An item has only {to_an_item:.0f} answers on average, and a person {on_an_attribute:.1f} for "
             "each attribute. With so few, the gaps between groups, the effects and the correlations come out "
-            "too large. Use fewer attributes, or add people."
+            'too large. For right and wrong answers use backend="bank", or else fewer attributes.'
         )
