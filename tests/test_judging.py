@@ -1,6 +1,9 @@
 """Intervals and Q-matrix validation for every kind of model."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -88,4 +91,5 @@ def test_validation_moves_a_misplaced_item(model, y):
 
 def test_no_item_or_attribute_is_left_empty():
     q, effect = np.array([[1, 0], [1, 1], [0, 1]]), np.array([[0.5, 0], [0.4, 0.02], [0.03, 0.01]])
-    assert _suggest(q, effect, np.full((3, 2), 0.01), False).tolist() == [[1, 0], [1, 0], [0, 1]]
+    model = SimpleNamespace(q_=pd.DataFrame(q), attributes_=pd.RangeIndex(2), exploratory_=False)
+    assert _suggest(model, effect, np.full((3, 2), 0.01)).tolist() == [[1, 0], [1, 0], [0, 1]]

@@ -126,7 +126,8 @@ def test_a_private_part_of_numba_that_has_changed_is_named(tmp_path):
 
 
 def test_a_disabled_compiler_is_named(tmp_path):
-    last = after("", tmp_path, NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
+    fit = "import gapmcdm as gm; gm.GaPMCDM(n_attributes=1).fit(np.tri(40, 4))"
+    last = after(fit, tmp_path, NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
     assert last.startswith("ImportError") and "NUMBA_DISABLE_JIT" in last and "Unset" in last
 
 

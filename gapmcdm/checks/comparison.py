@@ -247,13 +247,18 @@ class Comparison:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/library/checks/10_comparison.ipynb #d19286f6
+# %% ../../nbs/library/checks/10_comparison.ipynb #79e16b03
 def _check_models(models: Mapping[Any, BaseEstimator]) -> None:
     if not isinstance(models, Mapping) or not models or not all(isinstance(k, str | Real) for k in models):
         raise ValueError('models must be a dict of named models, such as {"a": model_a, "b": model_b}.')
     for name, model in models.items():
         if isinstance(model, type) or not all(hasattr(model, m) for m in ("get_params", "score_samples")):
             raise ValueError(f"Model {name!r} must be an estimator, such as GaPMCDM(q=q); got {model!r}.")
+        if getattr(model, "dynamic", False):
+            raise ValueError(
+                f"Model {name!r} is dynamic, and this comparison takes the answers as a table without an "
+                "order. Use `predict_next` on people who were left out of the fit."
+            )
 
 
 def _answers(model: Any, y: TableLike) -> Responses:

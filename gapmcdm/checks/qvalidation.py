@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SMALL', 'CLEAR', 'QValidation', 'needs_refit', 'validate_q', 'check_q', 'judge_q']
 
-# %% ../../nbs/library/checks/60_qvalidation.ipynb #81c7d9b6
+# %% ../../nbs/library/checks/60_qvalidation.ipynb #4279d93a
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -112,7 +112,7 @@ def _suggest(model: FittedModel, effect: np.ndarray, error: np.ndarray) -> np.nd
         table[empty, strength[empty].argmax(axis=1)] = True
     return suggested.astype(int)
 
-# %% ../../nbs/library/checks/60_qvalidation.ipynb #9c22b8aa
+# %% ../../nbs/library/checks/60_qvalidation.ipynb #853759ea
 @dataclass(frozen=True, repr=False, eq=False)
 class QValidation:
     """What the data say about a Q-matrix.
@@ -146,7 +146,7 @@ def needs_refit(model: FittedModel) -> bool:
     """Whether "auto" means the refit."""
     if is_wide(model) or same_testlet(model).any():
         return False
-    return bool(model.exploratory_ or model.steps_.n_steps.max() == 1)
+    return bool(model.exploratory_ or model.steps_.n_steps.max() == 1 or len(model.attributes_) <= 3)
 
 
 def _findings(evidence: pd.DataFrame, suggested: pd.DataFrame, exploratory: bool) -> list[str]:
@@ -191,7 +191,7 @@ def validate_q(
         The responses that it was fitted to.
     method : "auto", "refit" or "score"
         "score" takes one step from the fitted model for each item, in place of the refit, and uses at most
-        20,000 people. "auto" chooses it beyond 12 attributes, and for ratings with a Q-matrix.
+        20,000 people. "auto" chooses it beyond 12 attributes, with testlets, and for ratings on over three.
     sample_weight : array, optional
         The weights that it was fitted with.
     group, covariates : optional

@@ -122,7 +122,7 @@ def _form_notes(self: "GaPMCDM") -> dict[str, str]:
         notes["Interactions"] = f"{self.interaction_.sum(axis=1).mean():.0%} of an item's weight, on average"
     return notes
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #3a21636a
+# %% ../../nbs/library/estimators/82_gapm.ipynb #68dbdd9f
 def _check(self: "GaPMCDM", sample: Sample) -> list[str]:
     if self.anchor is not None and (self.testlets_ is not None or self.anchor.testlets_ is not None):
         raise ValueError(
@@ -135,6 +135,12 @@ def _check(self: "GaPMCDM", sample: Sample) -> list[str]:
             "without testlets."
         )
     return screen_testlets(self.testlets_, self.q_)
+
+
+def _estimate(self: "GaPMCDM", prepared: Prepared) -> tuple[Backend, Outcome]:
+    if prepared.backend == "table":
+        return PartialMasteryModel._estimate(self, prepared)
+    return fit_bank(self, self._blank(np.ones((1, 1))).basis, prepared.sample, prepared.background)
 
 
 def _review(self: "GaPMCDM", prepared: Prepared) -> list[str]:
@@ -159,7 +165,7 @@ def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
     model = additive_model(q, knots, degree)
     return with_interactions(model) if setting(self, "interactions") else model
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #1961e9f1
+# %% ../../nbs/library/estimators/82_gapm.ipynb #8268d047
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -231,8 +237,7 @@ class GaPMCDM(PartialMasteryModel):
     >>> from gapmcdm.simulation import gapm_truth, paper_q
     >>> q, rng = paper_q(3), np.random.default_rng(0)
     >>> y, _ = gapm_truth(q, 0.5, rng).sample(500, rng)
-    >>> model = gm.GaPMCDM(q=q, random_state=0).fit(y)
-    >>> model.transform(y).shape
+    >>> gm.GaPMCDM(q=q, random_state=0).fit(y).transform(y).shape
     (500, 3)
     """
 
@@ -245,7 +250,8 @@ class GaPMCDM(PartialMasteryModel):
     testlets_: pd.Series | None
     testlet_sds_: pd.Series
     curves, category_probabilities, right_or_wrong = curves, category_probabilities, right_or_wrong
-    _blank, _check, _review, _results, _choose_backend = _blank, _check, _review, _results, choose_backend
+    _blank, _check, _choose_backend = _blank, _check, choose_backend
+    _estimate, _review, _results = _estimate, _review, _results
 
     def __init__(
         self,
@@ -278,11 +284,6 @@ class GaPMCDM(PartialMasteryModel):
         self.anchor, self.random_state, self.n_jobs, self.progress = anchor, random_state, n_jobs, progress
         self.backend, self.key, self.item_types = backend, key, item_types
         self.dynamic, self.testlets = dynamic, testlets
-
-    def _estimate(self, prepared: Prepared) -> tuple[Backend, Outcome]:
-        if prepared.backend == "table":
-            return super()._estimate(prepared)
-        return fit_bank(self, self._blank(np.ones((1, 1))).basis, prepared.sample, prepared.background)
 
     def _notes(self) -> dict[str, str]:
         return _form_notes(self) | super()._notes()

@@ -318,7 +318,7 @@ def _as_log(rows: _Rows, options: Mapping[str, Any]) -> Log:
         )
     return log
 
-# %% ../../nbs/library/files/74_logs.ipynb #29646646
+# %% ../../nbs/library/files/74_logs.ipynb #21f66a83
 def read_log(
     source: Source,
     *,
@@ -345,7 +345,7 @@ def read_log(
     delimiter: str | None = None,
     encoding: str | None = None,
     roles: Overrides = None,
-) -> Any:
+) -> Log | Any:  # with `weight`, a log and its weights
     """Read answers in long form, and keep them so. The result is accepted wherever responses are.
 
     Parameters
