@@ -21,7 +21,7 @@ from ..engine.runtime.threads import thread_count
 from ..engine.runtime.vectors import LANES
 from ..model.items import additive_model
 
-# %% ../../nbs/library/command/68_first_run.ipynb #302ba0d4
+# %% ../../nbs/library/command/68_first_run.ipynb #7a2f3e10
 def compile_scoring() -> None:
     """Run the kernels that a fit needs after its solver, in that order, on one invented answer."""
     model, codes = additive_model(np.ones((1, 1)), np.array([0.5])), np.ones((1, 1), dtype=np.int8)

@@ -15,7 +15,7 @@ from pandas.api.types import is_list_like
 
 from .names import check_unique, has_names, list_names, name_keys
 
-# %% ../../nbs/library/data/33_testlets.ipynb #dea557f6
+# %% ../../nbs/library/data/33_testlets.ipynb #7664bb27
 Testlets: TypeAlias = (
     pd.Series | pd.DataFrame | Mapping[Hashable, object] | Sequence[Hashable] | np.ndarray | None
 )

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-# %% ../../nbs/library/model/26_testlet_effects.ipynb #98d8c23c
+# %% ../../nbs/library/model/26_testlet_effects.ipynb #25a458f4
 FIRST_ANGLE = 0.4
 
 

@@ -27,7 +27,7 @@ def prediction_distance(model: Model, other: Model) -> float:
     of_pairs = np.mean(((a.T @ a - b.T @ b) / len(white)) ** 2)
     return float(np.sqrt(max(of_pairs, np.mean((p - other_p) ** 2 / (p * (1 - p))))))
 
-# %% ../../../nbs/library/engine/fitting/27_determinacy.ipynb #8b5b0f0b
+# %% ../../../nbs/library/engine/fitting/27_determinacy.ipynb #b11d4f6a
 def undetermined(model: Model, n_people: float, share_answered: float) -> list[int]:
     """The attributes that explain no more than noise would. One always remains."""
     white, _, chances = _standardised(model)

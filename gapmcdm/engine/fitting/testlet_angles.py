@@ -14,7 +14,7 @@ from ..posterior.density import PackedModel
 from ..posterior.sampler import Workspace
 from ..runtime.vectors import Vector, inline, load, store, total, where, zeros
 
-# %% ../../../nbs/library/engine/fitting/12_testlet_angles.ipynb #dc64e791
+# %% ../../../nbs/library/engine/fitting/12_testlet_angles.ipynb #76045900
 class AngleState(NamedTuple):
     """The angles of the testlets in a fit."""
 
@@ -48,7 +48,7 @@ def collect_angles(
         slope = load(points.gradient, k + t)
         store(load(state.squares, chunk, t) + slope * slope, state.squares, chunk, t)
 
-# %% ../../../nbs/library/engine/fitting/12_testlet_angles.ipynb #3b642036
+# %% ../../../nbs/library/engine/fitting/12_testlet_angles.ipynb #2087df6a
 ANGLE_SPREAD, LARGEST_ANGLE = 0.2, 1.4
 
 

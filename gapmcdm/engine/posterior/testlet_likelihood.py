@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LONGEST_TESTLET', 'PackedTestlets', 'pack_testlets', 'log_joint_with_testlets']
 
-# %% ../../../nbs/library/engine/posterior/35_testlet_likelihood.ipynb #da6c3001
+# %% ../../../nbs/library/engine/posterior/35_testlet_likelihood.ipynb #c5ad60c0
 from typing import NamedTuple
 
 import numpy as np

@@ -55,7 +55,7 @@ def kernel(function: Callable[..., object]) -> Callable[..., Any]:
     in_vectors = "load" in function.__globals__
     return make_kernel(function, short_loops=in_vectors, cached=digest is not None)
 
-# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #016a36d5
+# %% ../../../nbs/library/engine/runtime/30_vectors.ipynb #ad579aec
 LANES = 16
 Vector = Any  # a compiled `_VectorType`; it has no Python counterpart
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
@@ -80,7 +80,7 @@ def zeros(*shape: int, dtype: type = np.float32) -> np.ndarray:
     """An aligned array of zero vectors: (*shape, LANES)."""
     size = int(math.prod(shape)) * LANES * np.dtype(dtype).itemsize
     raw = np.zeros(size + 128, dtype=np.uint8)
-    offset = -raw.ctypes.data % 64
+    offset = -raw.__array_interface__["data"][0] % 64
     return raw[offset : offset + size].view(dtype).reshape(*shape, LANES)
 
 
