@@ -31,7 +31,7 @@ from ..runtime.vectors import LANES, any_in_blocks, as_lists, from_lanes, to_lan
 from ...model.items import Model
 from ...model.testlets import n_testlets
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #cdd91d47
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #cdfd9a02
 class Iterate(NamedTuple):
     """The mean of the parameters over `length` iterations. `copula` is the covariance, then the mean."""
 
@@ -65,7 +65,7 @@ def _make_state(
     packed = pack_model(replace(start, mask=start.mask[order], weights=start.weights[order]))
     panel, chains = make_panel(codes[:, order]), make_chains(z, n_testlets=n_testlets(start))
     weights, n_packs = to_lanes(start.weights[order]), len(chains.z)
-    n_chunks = min(2 ** int(np.log2(max(n_packs / 16, 2))), 32, max(2, 2**26 // packed.table.nbytes))
+    n_chunks = min(2 ** int(np.log2(max(n_packs / 32, 2))), 32, max(2, 2**26 // packed.table.nbytes))
     chunk_starts = np.arange(n_chunks + 1) * n_packs // n_chunks
     items = ItemState(
         weights=weights,
@@ -82,7 +82,7 @@ def _make_state(
     testlets = make_angle_state(start.effects.angles, n_chunks)
     return State(packed._replace(priors=population.priors), people, items, population, testlets, int(seed))
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #9ebea838
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #d42d8148
 class Ascent:
     """A fit in progress, from the model `start` and the chains' first `z`. The items are kept in `order`."""
 

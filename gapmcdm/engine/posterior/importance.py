@@ -154,7 +154,7 @@ def _adapt(
         if settled >= 4:
             return
 
-# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #cfa4b324
+# %% ../../../nbs/library/engine/posterior/36_importance.ipynb #65dfdc8c
 _SHIFTS, _MOST_SHIFTS = 4, 32
 
 
@@ -215,9 +215,9 @@ def by_importance(
 ) -> None:
     """Fill `out` for the people of `panel`."""
     k = int(packed.links.max()) + 1
-    n_pilot = 64 if k <= 3 else 2 ** int(np.ceil(np.log2(max(24 * k, 2 * k * k))))
+    n_pilot = 2 ** int(np.ceil(np.log2(max(64, 24 * k, 2 * k * k))))
     if testlets is not None and k <= 3:  # a draw costs sixteen, and small lattices serve so few attributes
-        n_pilot, n_draws = 32 if k < 3 else 64, n_draws if len(out.u) else max(n_draws // 4, _SHIFTS * LANES)
+        n_pilot, n_draws = n_pilot // 2, n_draws if len(out.u) else max(n_draws // 4, _SHIFTS * LANES)
     pilot, cube = lattice(n_pilot, k), lattice(n_draws // _SHIFTS, k)
     sample = make_draws(max(len(pilot), _MOST_SHIFTS * len(cube)), k)
     _integrate(packed, panel, make_points(packed), sample, pilot, cube, seed, out, testlets)
