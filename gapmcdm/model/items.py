@@ -6,7 +6,7 @@
 __all__ = ['PROBABILITY_FLOOR', 'Model', 'additive_model', 'with_ramp_weights', 'conditional_log_likelihood', 'population_grid',
            'Quadrature', 'by_quadrature']
 
-# %% ../../nbs/01_model.ipynb #c9c3dc4d
+# %% ../../nbs/01_model.ipynb #7d65ba1a
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
