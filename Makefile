@@ -13,7 +13,7 @@ endif
 SEPARATOR := $(if $(findstring ;,$(PATH)),;,:)
 export PATH := $(CURDIR)/$(BIN)$(SEPARATOR)$(PATH)
 
-.PHONY: help demo test floors install-check lab export export-check lint format notebooks docs-check docs site-check quarto benchmark results
+.PHONY: help demo test features floors install-check lab export export-check lint format notebooks docs-check docs site-check quarto benchmark results
 .NOTPARALLEL:
 
 help:
@@ -24,6 +24,9 @@ demo: .venv/has-library ## Fit a simulated example, and write its results to dem
 
 test: .venv/has-tools ## Run the notebooks and pytest
 	$(BIN)/python scripts/run_tests.py
+
+features: .venv/has-tools ## Cross every kind of model with every feature
+	$(BIN)/python -m pytest -q tests/test_features.py
 
 floors: $(PIP) ## Run pytest with the oldest dependencies that settings.ini allows
 	$(BIN)/python scripts/check_floors.py
