@@ -165,7 +165,7 @@ def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
     model = additive_model(q, knots, degree)
     return with_interactions(model) if setting(self, "interactions") else model
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #8268d047
+# %% ../../nbs/library/estimators/82_gapm.ipynb #e772a11c
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -237,7 +237,8 @@ class GaPMCDM(PartialMasteryModel):
     >>> from gapmcdm.simulation import gapm_truth, paper_q
     >>> q, rng = paper_q(3), np.random.default_rng(0)
     >>> y, _ = gapm_truth(q, 0.5, rng).sample(500, rng)
-    >>> gm.GaPMCDM(q=q, random_state=0).fit(y).transform(y).shape
+    >>> model = gm.GaPMCDM(q=q, random_state=0).fit(y)
+    >>> model.transform(y).shape
     (500, 3)
     """
 
