@@ -165,7 +165,7 @@ def _blank(self: "GaPMCDM", q: np.ndarray) -> Model:
     model = additive_model(q, knots, degree)
     return with_interactions(model) if setting(self, "interactions") else model
 
-# %% ../../nbs/library/estimators/82_gapm.ipynb #e772a11c
+# %% ../../nbs/library/estimators/82_gapm.ipynb #c5e1fbde
 class GaPMCDM(PartialMasteryModel):
     """The generalized additive partial-mastery cognitive diagnosis model.
 
@@ -245,14 +245,13 @@ class GaPMCDM(PartialMasteryModel):
     bank_: Bank | None = None
     dynamics_: Dynamics | None = None
     learning_: pd.DataFrame | None = None
-    predict_next, trace = predict_next, trace
     score_scale, _parametric = PERCENTILE_RANK, False
     item_types_: pd.Series
     testlets_: pd.Series | None
     testlet_sds_: pd.Series
     curves, category_probabilities, right_or_wrong = curves, category_probabilities, right_or_wrong
     _blank, _check, _choose_backend = _blank, _check, choose_backend
-    _estimate, _review, _results = _estimate, _review, _results
+    _estimate, _review, _results, predict_next, trace = _estimate, _review, _results, predict_next, trace
 
     def __init__(
         self,
