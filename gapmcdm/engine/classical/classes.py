@@ -41,7 +41,7 @@ def class_profiles(n_attributes: int, hierarchy: Pairs | None = None, n_items: i
             )
     return profiles[np.argsort(pattern_keys(profiles))]
 
-# %% ../../../nbs/library/engine/classical/05_classes.ipynb #0dbb98fd
+# %% ../../../nbs/library/engine/classical/05_classes.ipynb #dd4b9ff7
 class Patterns(NamedTuple):
     """The distinct patterns on some attributes, (patterns, attributes), and the pattern of each class."""
 
@@ -77,4 +77,4 @@ def item_patterns(q: np.ndarray, profiles: np.ndarray) -> list[Patterns]:
     """The `Patterns` of each item. Items with the same row of Q share one object."""
     rows, kind = np.unique(q, axis=0, return_inverse=True)
     distinct = [Patterns.of(profiles[:, row == 1]) for row in rows]
-    return [distinct[n] for n in kind]
+    return [distinct[n] for n in kind.ravel()]
