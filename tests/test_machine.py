@@ -125,10 +125,15 @@ def test_a_private_part_of_numba_that_has_changed_is_named(tmp_path):
     assert last.startswith(f"ImportError: numba {numba.__version__} could not") and "pip install" in last
 
 
-def test_a_disabled_compiler_is_named(tmp_path):
+def test_a_disabled_compiler_is_ignored_or_named(tmp_path):
+    """The kernels compile regardless, unless this numba's own functions obey the switch."""
     fit = "import gapmcdm as gm; gm.GaPMCDM(n_attributes=1).fit(np.tri(40, 4))"
-    last = after(fit, tmp_path, NUMBA_DISABLE_JIT="1").stderr.splitlines()[-1]
-    assert last.startswith("ImportError") and "NUMBA_DISABLE_JIT" in last and "Unset" in last
+    done = after(fit, tmp_path, NUMBA_DISABLE_JIT="1")
+    if done.returncode:
+        last = done.stderr.splitlines()[-1]
+        assert last.startswith("ImportError") and "NUMBA_DISABLE_JIT" in last and "Unset" in last
+    else:
+        assert float(done.stdout) == pytest.approx(np.exp(-1), rel=1e-4)
 
 
 @pytest.fixture
