@@ -31,7 +31,7 @@ from ..runtime.vectors import LANES, any_in_blocks, as_lists, from_lanes, to_lan
 from ...model.items import Model
 from ...model.testlets import n_testlets
 
-# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #1420f0b5
+# %% ../../../nbs/library/engine/fitting/20_ascent.ipynb #9373bcfc
 class Iterate(NamedTuple):
     """The mean of the parameters over `length` iterations. `copula` is the covariance, then the mean."""
 
@@ -65,7 +65,7 @@ def _make_state(
     packed = pack_model(replace(start, mask=start.mask[order], weights=start.weights[order]))
     panel, chains = make_panel(codes[:, order]), make_chains(z, n_testlets=n_testlets(start))
     weights, n_packs = to_lanes(start.weights[order]), len(chains.z)
-    wanted = max(n_packs / 32, min(n_packs / 16, 4), 2)  # each chunk's sums may have to cross between cores
+    wanted = max(n_packs / 32, 2)  # few, since each chunk's sums may have to cross between cores
     n_chunks = min(2 ** int(np.log2(wanted)), 32, max(2, 2**26 // packed.table.nbytes))
     chunk_starts = np.arange(n_chunks + 1) * n_packs // n_chunks
     items = ItemState(
